@@ -1,0 +1,116 @@
+"""Every setting of a detector, declared once: flags, TOML keys and docs are made from these."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
+
+T = TypeVar("T")
+
+MAX_ORDER = 12
+MIN_WARMUP = 20
+SECONDS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_557_600}
+SECONDS |= {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
+SECONDS |= {"month": 2_629_800, "year": 31_557_600}
+
+
+def setting(default: T, text: str, **options: Any) -> T:
+    """Declare a setting as a dataclass field, with the sentence that explains it.
+
+    Options: `metavar` names the flag's value, `flag=False` keeps the setting to the config file,
+    `path=True` resolves it against the config file's folder, and `split=False` keeps the commas
+    in the items of a list.
+    """
+    return field(default=default, metadata={"help": text, **options})
+
+
+def seconds(duration: str) -> float:
+    """Read a duration.
+
+    >>> seconds("90s"), seconds("1.5 hours"), seconds("day"), seconds("250ms")
+    (90.0, 5400.0, 86400.0, 0.25)
+    """
+    match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)?\s*([a-z]+)\s*", duration.lower())
+    unit = match and SECONDS.get(match[2], SECONDS.get(match[2].removesuffix("s")))
+    if not match or not unit:
+        raise ValueError(f"{duration!r} is not a duration: write it like 30s, 10min, 6h or 2d")
+    return float(match[1] or 1) * unit
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How one stream is judged. One set of defaults serves all data."""
+
+    rate: float | str = setting(
+        0.01, "promised false alarms: per sample (0.01) or in time (1/day)", metavar="RATE"
+    )
+    confidence: float = setting(0.95, "confidence with which a certified stream keeps the rate")
+    order: int = setting(8, "number of moments of the score that set the threshold", metavar="K")
+    warmup: int = setting(500, "samples learned before any is judged", metavar="N")
+    solver: Literal["sdp", "quadrature"] | None = setting(
+        None, "who solves for the threshold (live: sdp; replay and Python: quadrature)"
+    )
+    residuals: bool = setting(False, "the feed already is the residual r: use no model")
+    inputs: tuple[str, ...] = setting(
+        (), "channels that are known inputs u: they predict and are not judged", metavar="COL,COL"
+    )
+    seasons: tuple[Literal["daily", "weekly"], ...] = setting(
+        (), "cycles that a learned model follows: daily, weekly", metavar="NAME,NAME"
+    )
+    measures: tuple[Literal["q", "shift", "stuck"], ...] = setting(
+        ("q", "shift", "stuck"), "what is watched; q alone is the paper's rule", metavar="NAME,NAME"
+    )
+    memory: int = setting(20_000, "samples after which old data is forgotten", metavar="N")
+    freeze: bool = setting(False, "learn nothing after the warm-up: keep model and threshold")
+    new_normal: int | str = setting(
+        1000,
+        "an incident this long, in samples or time (6h), becomes the new normal; or never",
+        metavar="LENGTH",
+    )
+    on_delay: int = setting(3, "alarms in a row that raise an incident", metavar="N")
+    off_delay: int = setting(10, "quiet samples in a row that clear it", metavar="N")
+    deadband: float = setting(0.2, "a sample is quiet if its score is this far below 1")
+    spike: float = setting(10.0, "a score that raises an incident at once", metavar="SCORE")
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.rate, str):
+            self._require("rate", 0 < self.rate < 1, "between 0 and 1, or in time like 1/day")
+        self.rate_at(1.0)
+        self.new_normal_at(1.0)
+        self._require("confidence", 0.5 <= self.confidence < 1, "at least 0.5 and below 1")
+        self._require("order", 1 <= self.order <= MAX_ORDER, f"from 1 to {MAX_ORDER}")
+        self._require("warmup", self.warmup >= MIN_WARMUP, f"at least {MIN_WARMUP}")
+        self._require("solver", self.solver in (None, "sdp", "quadrature"), "sdp or quadrature")
+        self._require("seasons", set(self.seasons) <= {"daily", "weekly"}, "daily, weekly or both")
+        known = "q" in self.measures and set(self.measures) <= {"q", "shift", "stuck"}
+        self._require("measures", known, "q, with or without shift and stuck")
+        self._require("memory", self.memory >= 1000, "at least 1000")
+        self._require("on_delay", self.on_delay >= 1, "at least 1")
+        self._require("off_delay", self.off_delay >= 1, "at least 1")
+        self._require("deadband", 0 <= self.deadband < 1, "at least 0 and below 1")
+        self._require("spike", self.spike >= 1, "at least 1")
+
+    def rate_at(self, period: float) -> float:
+        """The promised rate per sample, for samples that come `period` seconds apart."""
+        if not isinstance(self.rate, str):
+            return self.rate
+        count, _, span = self.rate.partition("/")
+        try:
+            per_second = float(count) / seconds(span)
+        except (ValueError, ZeroDivisionError):
+            per_second = math.nan
+        self._require("rate", 0 < per_second < math.inf, "between 0 and 1, or in time like 1/day")
+        return min(per_second * period, 0.5)
+
+    def new_normal_at(self, period: float) -> float:
+        """The samples for which an incident lasts before it becomes the new normal."""
+        if self.new_normal == "never":
+            return math.inf
+        if isinstance(self.new_normal, str):
+            return max(seconds(self.new_normal) / period, MIN_WARMUP)
+        self._require("new_normal", self.new_normal >= MIN_WARMUP, f"at least {MIN_WARMUP}")
+        return self.new_normal
+
+    def _require(self, name: str, holds: bool, what: str) -> None:
+        if not holds:
+            raise ValueError(f"{name} must be {what}, not {getattr(self, name)!r}")

@@ -1,0 +1,1 @@
+"""All that touches the outside. Its public surface is the `tailfence` command."""

@@ -1,0 +1,82 @@
+"""The `tailfence` command. Each subcommand is a module, loaded only when it is called.
+
+A subcommand's module has `configure(parser)`, which adds its arguments, and `execute(args)`.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from streams.errors import Failure, InputError
+
+__all__ = ["main"]
+
+COMMANDS = {
+    "demo": "watch a simulated plant through an embedded broker",
+    "run": "watch live topics on a broker and publish alarms",
+    "replay": "judge recordings",
+    "check": "validate a config, and show what a file or a feed would be read as",
+    "fit": "learn a model from a recording and save it",
+    "record": "save a broker's traffic",
+    "publish": "play a recording to a broker",
+    "status": "show the streams of a running service",
+    "ack": "acknowledge a stream's open incident",
+    "shelve": "hold back a stream's alarms for a time",
+    "relearn": "have a stream take its present behaviour as normal",
+    "threshold": "solve for a threshold from moments, scores or a model",
+    "reach": "find the states that an attack can reach with no alarm",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0 when the job was done, 2 for bad input, else 1."""
+    argv = sys.argv[1:] if argv is None else list(argv)
+    # The matrices are small: more BLAS threads would only spin, and slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        parser = build_parser(argv[0] if argv else None)
+        args = parser.parse_args(argv or ["--help"])
+        args.execute(args)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (InputError, FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
+        return _complain(error, 2)
+    except (Failure, OSError) as error:
+        return _complain(error, 1)
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def build_parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="tailfence",
+        description="Alarms on sensor feeds, at a false-alarm rate that is promised and kept.",
+    )
+    parser.add_argument("--version", action="version", version=_version(chosen))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # An abbreviated flag would stop working as soon as a later release added its twin.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = importlib.import_module(f"streams.cli.{name}")
+            module.configure(command)
+            command.set_defaults(execute=module.execute)
+    return parser
+
+
+def _version(chosen: str | None) -> str:
+    if chosen != "--version":
+        return ""
+    from importlib.metadata import version
+
+    return f"tailfence {version('tailfence')}"
+
+
+def _complain(error: Exception, status: int) -> int:
+    named = isinstance(error, OSError) and error.filename and error.strerror
+    text = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else error
+    print(f"tailfence: {text}", file=sys.stderr)
+    return status
