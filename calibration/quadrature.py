@@ -1,0 +1,91 @@
+"""The worst law directly, by the Chebyshev–Markov–Stieltjes inequalities.
+
+Of all laws with the given moments, the one with most mass from α upward is discrete with an atom
+at α: a Gauss–Radau rule. It is the law's own recurrence, closed by one more ζ that puts α among
+the roots. Where that ζ would be negative the last moment gives no help, and the rule for one moment
+fewer holds: the rest of Mk escapes to infinity on vanishing mass.
+"""
+
+import math
+from collections.abc import Callable
+
+from calibration.moments import Law, Recurrence, discrete_law, symmetric_law
+
+FAR = 1e10
+PRECISION = 1e-11
+
+
+def worst_law(law: Recurrence, alpha: float) -> Law:
+    """The law that attains the bound at α."""
+    return discrete_law(law.zetas if law.unique else _closed_at(law.zetas, alpha))
+
+
+def tail_bound(law: Recurrence, alpha: float) -> float:
+    """sup P(q ≥ α) over the laws with these moments."""
+    if alpha <= 0:
+        return 1.0
+    if law.unique:
+        return discrete_law(law.zetas).mass_from(alpha)
+    roots, weights = symmetric_law(_closed_at(law.zetas, alpha))
+    at_alpha = abs(roots - math.sqrt(alpha)).argmin()
+    return min(2 * float(weights[at_alpha:].sum()), 1.0)
+
+
+def threshold(law: Recurrence, rate: float) -> float:
+    """The least α for which no law with these moments has P(q > α) above the rate."""
+    if law.unique:
+        only = discrete_law(law.zetas)
+        above = (math.fsum(only.weights[i + 1 :]) for i in range(len(only.atoms)))
+        atom = next(a for a, mass in zip(only.atoms, above, strict=True) if mass <= rate)
+        return atom * (1 + 1e-12)
+    mean = law.zetas[0]
+    high = mean / rate
+    if len(law.zetas) == 1:
+        return high
+    high = min(high, mean + math.sqrt(mean * law.zetas[1] * (1 - rate) / rate))
+
+    def excess(log_alpha: float) -> float:
+        return math.log(max(tail_bound(law, math.exp(log_alpha)), 1e-300) / rate)
+
+    low = math.log(high) - 0.5
+    while excess(low) <= 0:
+        low -= 2 * (math.log(high) - low)
+    return min(math.exp(upper_root(excess, low, math.log(high), PRECISION)), high)
+
+
+def upper_root(falling: Callable[[float], float], low: float, high: float, width: float) -> float:
+    """Shrink a bracket on a falling function's root and return its upper end, the safe one.
+
+    Regula falsi with Anderson and Björck's damping. Unlike SciPy's solvers it says on which side
+    of the root it ends, and it costs no import.
+    """
+    f_low, f_high = falling(low), falling(high)
+    if f_high >= 0:
+        return high
+    moved = 0
+    for step in range(200):
+        if high - low <= width:
+            break
+        x = high - f_high * (high - low) / (f_high - f_low) if step < 30 else (low + high) / 2
+        x = min(max(x, low + width / 2), high - width / 2)
+        if (f := falling(x)) > 0:
+            if moved < 0:
+                f_high *= 1 - f / f_low if f < f_low else 0.5
+            low, f_low, moved = x, f, -1
+        else:
+            if moved > 0:
+                f_low *= 1 - f / f_high if f > f_high else 0.5
+            high, f_high, moved = x, f, 1
+    return high
+
+
+def _closed_at(zetas: tuple[float, ...], alpha: float) -> tuple[float, ...]:
+    """The longest run of the ζ that one more, positive ζ can close with a root at α."""
+    closers = [alpha]  # s P[j+1](s) / P[j](s) at s = √α
+    for zeta in zetas:
+        closers.append(alpha * (1 - zeta / closers[-1]) if closers[-1] else -math.inf)
+    # A closer that is far out stands for an atom far out, whose absence changes nothing.
+    order = max(
+        j for j, closer in enumerate(closers) if 0 <= closer <= FAR * max(alpha, *zetas[: j + 1])
+    )
+    return (*zetas[:order], closers[order])
