@@ -13,7 +13,7 @@ import cvxpy as cp
 from calibration.closed_forms import closed_form_threshold
 
 
-def tail_bound(moments: Sequence[float], alpha: float, solver: str = "SCS") -> float:
+def tail_bound(moments: Sequence[float], alpha: float, **options: Any) -> float:
     """min Σ y_r M^r over polynomials p(q) = Σ y_r q^r with p ≥ 1 above α and p ≥ 0 below."""
     k = len(moments)
     y = cp.Variable(k + 1)
@@ -35,17 +35,20 @@ def tail_bound(moments: Sequence[float], alpha: float, solver: str = "SCS") -> f
         folded = sum(y[r] * comb(k - r, l - r) * alpha ** (r - l) for r in range(l + 1))
         constraints.append(antidiagonal(Z, 2 * l) == folded)
     problem = cp.Problem(cp.Minimize(y @ [1.0, *moments]), constraints)
-    return float(problem.solve(solver=solver))
+    return float(problem.solve(**{"solver": cp.SCS, **options}))
 
 
 def threshold(
-    moments: Sequence[float], rate: float, epsilon: float = 1e-4, solver: str = "SCS"
+    moments: Sequence[float], rate: float, epsilon: float = 1e-4, **options: Any
 ) -> float:
-    """Bisect from the closed form for k = 2. Returns the upper end, the safe one."""
+    """Bisect from the closed form for k = 2. Returns the upper end, the safe one.
+
+    `options` go to cvxpy's `solve`.
+    """
     low, high = 0.0, closed_form_threshold(moments[:2], rate)
     while high - low > epsilon:
         alpha = (high + low) / 2
-        if tail_bound(moments, alpha, solver) > rate:
+        if tail_bound(moments, alpha, **options) > rate:
             low = alpha
         else:
             high = alpha

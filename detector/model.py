@@ -1,8 +1,11 @@
 """A linear plant and its steady-state Kalman estimator: section II-A of the paper.
 
-x[t+1] = A x[t] + B u[t] + w[t]
-y[t]   = C x[t] + v[t] + offset
-x̂[t+1] = A x̂[t] + B u[t] + L r[t],    r[t] = y[t] − offset − C x̂[t]
+    x[t+1] = A x[t] + B u[t] + w[t]
+    y[t]   = C x[t] + v[t]
+    x̂[t+1] = A x̂[t] + B u[t] + L r[t],    r[t] = y[t] − C x̂[t]
+
+Real plants and learned models need three more terms, all 0 by default: `drift` adds to x[t+1], and
+`offset` and D u[t] add to y[t].
 """
 
 import difflib
@@ -14,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detector.arrays import Floats
+from detector.noise import Noise
 
 FORMAT_VERSION = 1
 TOLERANCE = 1e-9
@@ -30,7 +34,7 @@ class Model:
     P = (A − LC) P (A − LC)' + Σw + L Σv L'. Either way Σr = C P C' + Σv.
 
     `K` is the feedback u = K x̂. `noise_w` and `noise_v` describe the noise beyond its covariance.
-    `seasons` maps `daily` or `weekly` to rows that cut the cycle evenly and add to the offset.
+    `daily` or `weekly` holds rows that cut that cycle evenly and add to the offset.
 
     >>> model = Model(A=[[1]], C=[[1]], Sigma_w=[[1]], Sigma_v=[[2]])
     >>> model.L.round(6), model.Sigma_r.round(6)
@@ -45,12 +49,15 @@ class Model:
         Sigma_w: ArrayLike,
         Sigma_v: ArrayLike,
         B: ArrayLike | None = None,
+        D: ArrayLike | None = None,
         K: ArrayLike | None = None,
         L: ArrayLike | None = None,
         outputs: Sequence[str] = (),
         inputs: Sequence[str] = (),
         offset: ArrayLike | None = None,
-        seasons: Mapping[str, ArrayLike] | None = None,
+        drift: ArrayLike | None = None,
+        daily: ArrayLike | None = None,
+        weekly: ArrayLike | None = None,
         noise_w: Any = None,
         noise_v: Any = None,
     ) -> None:
@@ -62,14 +69,19 @@ class Model:
         self.Sigma_v = _covariance("Sigma_v", Sigma_v, p)
         self.B = np.zeros((n, 0)) if B is None else _matrix("B", B, rows=n)
         m = self.B.shape[1]
+        self.D = np.zeros((p, m)) if D is None else _matrix("D", D, p, m)
         self.K = None if K is None else _matrix("K", K, m, n)
         self.outputs = _names("outputs", outputs, p, "row of C")
         self.inputs = _names("inputs", inputs, m, "column of B")
         if both := set(self.outputs) & set(self.inputs):
             raise ModelError(f"{min(both)!r} is named in both outputs and inputs")
         self.offset = np.zeros(p) if offset is None else _matrix("offset", [offset], 1, p)[0]
-        self.seasons = _seasons(seasons or {}, p)
-        self.noise_w, self.noise_v = noise_w, noise_v
+        self.drift = np.zeros(n) if drift is None else _matrix("drift", [drift], 1, n)[0]
+        if daily is not None and weekly is not None:
+            raise ModelError("give daily or weekly, not both: the week holds the days")
+        self.daily = None if daily is None else _matrix("daily", daily, columns=p)
+        self.weekly = None if weekly is None else _matrix("weekly", weekly, columns=p)
+        self.noise_w, self.noise_v = _noise("noise_w", noise_w), _noise("noise_v", noise_v)
 
         _require_detectable(self.A, self.C)
         self.P = self._riccati() if L is None else self._lyapunov(_matrix("L", L, n, p))
@@ -97,22 +109,35 @@ class Model:
 
     def to_mapping(self) -> dict[str, Any]:
         """The keys of a model file, as plain lists and text."""
-        arrays = {
-            key: getattr(self, key) for key in ("A", "B", "C", "Sigma_w", "Sigma_v", "K", "L")
-        }
-        arrays["offset"] = self.offset if self.offset.any() else None
-        rest = {
-            "outputs": list(self.outputs),
-            "inputs": list(self.inputs),
-            "noise_w": self.noise_w,
-            "noise_v": self.noise_v,
-            "seasons": {name: rows.tolist() for name, rows in self.seasons.items()},
-        }
-        return (
-            {"version": FORMAT_VERSION}
-            | {key: a.tolist() for key, a in arrays.items() if a is not None and a.size}
-            | {key: value for key, value in rest.items() if value}
-        )
+        keys: dict[str, Any] = {"version": FORMAT_VERSION}
+        for key in inspect.signature(Model).parameters:
+            value = getattr(self, key)
+            if isinstance(value, np.ndarray):
+                if value.any() if key in ("D", "offset", "drift") else value.size:
+                    keys[key] = value.tolist()
+            elif value:
+                keys[key] = value.to_value() if isinstance(value, Noise) else list(value)
+        return keys
+
+    @classmethod
+    def from_system(cls, system: Any, *, period: float | None = None, **keys: Any) -> Self:
+        """Make a model from a python-control or scipy.signal state-space system.
+
+        A continuous one is sampled every `period` seconds with a zero-order hold. The other keys,
+        `Sigma_w` and `Sigma_v` among them, are those of the sampled model.
+        """
+        if not all(hasattr(system, name) for name in ("A", "B", "C", "D", "dt")):
+            raise ModelError("the system must be in state-space form, with A, B, C, D and dt")
+        A, B, C, D = system.A, system.B, system.C, system.D
+        if not system.dt:
+            from scipy.signal import cont2discrete
+
+            if period is None or not period > 0:
+                raise ModelError("a continuous system needs a sample period above 0")
+            A, B, C, D, _ = cont2discrete((A, B, C, D), period)
+        elif period is not None and system.dt is not True and period != system.dt:
+            raise ModelError(f"the system is sampled every {system.dt}, not every {period}")
+        return cls(A=A, C=C, **({"B": B, "D": D} if np.size(B) else {}), **keys)
 
     def _riccati(self) -> Floats:
         from scipy.linalg import solve_discrete_are
@@ -181,10 +206,11 @@ def _names(key: str, names: Sequence[str], count: int, each: str) -> tuple[str, 
     return tuple(names)
 
 
-def _seasons(seasons: Mapping[str, ArrayLike], p: int) -> dict[str, Floats]:
-    if not isinstance(seasons, Mapping) or not seasons.keys() <= {"daily", "weekly"}:
-        raise ModelError("seasons must be a table with the keys daily, weekly or both")
-    return {name: _matrix(f"seasons.{name}", rows, columns=p) for name, rows in seasons.items()}
+def _noise(name: str, value: Any) -> Noise | None:
+    try:
+        return None if value is None else Noise.parse(value)
+    except ValueError as error:
+        raise ModelError(f"{name} {error}") from None
 
 
 def _require_detectable(A: Floats, C: Floats) -> None:
