@@ -35,6 +35,7 @@ class Model:
 
     `K` is the feedback u = K x̂. `noise_w` and `noise_v` describe the noise beyond its covariance.
     `daily` or `weekly` holds rows that cut that cycle evenly and add to the offset.
+    `counters` names the outputs whose increments are modelled in place of their totals.
 
     >>> model = Model(A=[[1]], C=[[1]], Sigma_w=[[1]], Sigma_v=[[2]])
     >>> model.L.round(6), model.Sigma_r.round(6)
@@ -56,6 +57,7 @@ class Model:
         inputs: Sequence[str] = (),
         offset: ArrayLike | None = None,
         drift: ArrayLike | None = None,
+        counters: Sequence[str] = (),
         daily: ArrayLike | None = None,
         weekly: ArrayLike | None = None,
         noise_w: Any = None,
@@ -77,6 +79,9 @@ class Model:
             raise ModelError(f"{min(both)!r} is named in both outputs and inputs")
         self.offset = np.zeros(p) if offset is None else _matrix("offset", [offset], 1, p)[0]
         self.drift = np.zeros(n) if drift is None else _matrix("drift", [drift], 1, n)[0]
+        self.counters = _names("counters", counters, None, "counter")
+        if not set(self.counters) <= set(self.outputs):
+            raise ModelError("counters must be among the named outputs")
         if daily is not None and weekly is not None:
             raise ModelError("give daily or weekly, not both: the week holds the days")
         self.daily = None if daily is None else _matrix("daily", daily, columns=p)
@@ -198,10 +203,10 @@ def _least_correlation(covariance: Floats) -> float:
     return float(np.linalg.eigvalsh(covariance / np.outer(deviations, deviations))[0])
 
 
-def _names(key: str, names: Sequence[str], count: int, each: str) -> tuple[str, ...]:
+def _names(key: str, names: Sequence[str], count: int | None, each: str) -> tuple[str, ...]:
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise ModelError(f"{key} must be a list of names")
-    if names and not len(names) == len(set(names)) == count:
+    if names and count is not None and not len(names) == len(set(names)) == count:
         raise ModelError(f"{key} must hold {count} different names, one for each {each}")
     return tuple(names)
 

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 from typing import Any, Literal, TypeVar
 
 T = TypeVar("T")
@@ -37,6 +38,17 @@ def seconds(duration: str) -> float:
     return float(match[1] or 1) * unit
 
 
+def zone(name: str) -> tzinfo:
+    if name == "UTC":
+        return UTC
+    import zoneinfo
+
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"timezone must be a name like Europe/Berlin, not {name!r}") from None
+
+
 @dataclass(frozen=True)
 class Settings:
     """How one stream is judged. One set of defaults serves all data."""
@@ -54,8 +66,11 @@ class Settings:
     inputs: tuple[str, ...] = setting(
         (), "channels that are known inputs u: they predict and are not judged", metavar="COL,COL"
     )
-    seasons: tuple[Literal["daily", "weekly"], ...] = setting(
-        (), "cycles that a learned model follows: daily, weekly", metavar="NAME,NAME"
+    season: Literal["daily", "weekly"] | None = setting(
+        None, "a cycle that the learned model follows; the week includes the days"
+    )
+    timezone: str = setting(
+        "UTC", "zone of the season's clock and of times that name none", metavar="ZONE"
     )
     measures: tuple[Literal["q", "shift", "stuck"], ...] = setting(
         ("q", "shift", "stuck"), "what is watched; q alone is the paper's rule", metavar="NAME,NAME"
@@ -81,7 +96,8 @@ class Settings:
         self._require("order", 1 <= self.order <= MAX_ORDER, f"from 1 to {MAX_ORDER}")
         self._require("warmup", self.warmup >= MIN_WARMUP, f"at least {MIN_WARMUP}")
         self._require("solver", self.solver in (None, "sdp", "quadrature"), "sdp or quadrature")
-        self._require("seasons", set(self.seasons) <= {"daily", "weekly"}, "daily, weekly or both")
+        self._require("season", self.season in (None, "daily", "weekly"), "daily or weekly")
+        zone(self.timezone)
         known = "q" in self.measures and set(self.measures) <= {"q", "shift", "stuck"}
         self._require("measures", known, "q, with or without shift and stuck")
         self._require("memory", self.memory >= 1000, "at least 1000")

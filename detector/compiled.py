@@ -1,0 +1,56 @@
+"""Run the kernel interpreted until loading Numba pays, and compiled from then on.
+
+Loading takes most of a second, and compiling, once on a machine, several: more than a short
+recording needs in all. Both ways give the same bits.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from detector import kernel
+
+BUDGET = 1_500_000  # multiplications, about half a second's worth
+
+
+class Kernel:
+    """`run` is `kernel.run`, for the whole process."""
+
+    def __init__(self) -> None:
+        self.run: Callable[..., tuple[int, int]] = self._interpret
+        self._spent = 0
+
+    def compile(self) -> None:
+        """Load or compile the machine code now, as a service does before it takes samples."""
+        if self.run != self._interpret:
+            return
+        import numba
+        from numba.extending import register_jitable
+
+        for _, helper in inspect.getmembers(kernel, inspect.isfunction):
+            if helper is not kernel.run:
+                register_jitable(inline="always", error_model="numpy")(helper)
+        f1, f2, f3 = (numba.types.Array(numba.float64, n, "C") for n in (1, 2, 3))
+        i1, i3 = (numba.types.Array(numba.int64, n, "C") for n in (1, 3))
+        rows, index = f2.copy(readonly=True), numba.int64
+        signature = (rows, f2, index, index, numba.boolean, i1, i3, f2, f1, f3, f2, f1, f1, f2, f2, f3, f1)
+        try:
+            self.run = numba.njit(signature, cache=True, error_model="numpy")(kernel.run)
+        except (RuntimeError, OSError):  # nowhere to keep the cache
+            self.run = numba.njit(signature, error_model="numpy")(kernel.run)
+
+    def _interpret(self, *arguments: Any) -> tuple[int, int]:
+        _, _, start, stop, *_, gram, spreads, _ = arguments
+        cost = 200 + gram.size + 2 * spreads.size
+        if self._spent + (stop - start) * cost > BUDGET:
+            self.compile()
+            return self.run(*arguments)
+        with np.errstate(all="ignore"):
+            end, reason = kernel.run(*arguments)
+        self._spent += (end - start) * cost
+        return end, reason
+
+
+KERNEL = Kernel()

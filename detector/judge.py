@@ -1,0 +1,255 @@
+"""One fitted model at work: the kernel's arrays, and the rare steps that the kernel leaves out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from detector import cleaning, covariance
+from detector import kernel as k
+from detector.arrays import Floats, Ints
+from detector.autoregression import Autoregression
+from detector.compiled import KERNEL
+from detector.kalman import Kalman
+from detector.settings import Settings
+
+# Lessons come often at first, each time a tenth has been added to what is known, then periodically.
+GROWTH, SHORTEST, LONGEST = 0.1, 25, 2500
+# A shift's level rests on about n × weight independent values, and is trusted less while they are few.
+DOUBT = 20.0
+SHIFT_GAIN = 1.0
+
+
+@dataclass
+class Lore:
+    """What the warm-up chose and later fits keep. `model` is None where none is learned."""
+
+    model: Autoregression | None
+    floor: Floats
+    shrinkages: Floats
+    own_covariance: bool
+    decimal_steps: Floats
+
+
+@dataclass
+class Judge:
+    """The arrays are laid out as `kernel` says. `columns` has outputs, inputs, then all others."""
+
+    kalman: Kalman
+    lore: Lore
+    columns: Ints
+    whiten: Floats
+    channels: Floats
+    knobs: Floats
+    counts: Floats
+    recent: Floats
+    gram: Floats
+    spreads: Floats
+    kept: Floats
+    absences: Floats
+
+    def __post_init__(self) -> None:
+        self._install(self.kalman)
+
+    @classmethod
+    def start(cls, kalman: Kalman, lore: Lore, columns: Ints, centre: Floats, scale: Floats) -> Self:
+        """A judge that knows nothing beyond its estimator, and so watches q alone."""
+        p, width = len(kalman.C), len(centre)
+        order = lore.model.order if lore.model else 0
+        channels = np.zeros((k.SLOW + 1, width))
+        channels[k.CENTRE], channels[k.SCALE], channels[k.LAST] = centre, scale, centre
+        channels[k.MOST_REPEATS] = math.inf
+        whiten = np.zeros((3, p, p))
+        whiten[0] = covariance.whitener(kalman.Sigma_r)
+        knobs, counts = np.zeros(k.GAIN + 3), np.zeros(k.VALUE + 3)
+        knobs[[k.CAP, k.DUE, k.LONG]] = k.HUGE
+        counts[k.SINCE] = k.HOLD + k.GUARD
+        recent = np.zeros((k.GUARD + order + 1, width + 3 * p + 4))
+        size = 1 + (order + 1) * width if lore.model else 0
+        gram = np.zeros((size + 1, size))  # the last row is room for one sample's features
+        gram[-1, :1] = 1
+        arrays = (whiten, channels, knobs, counts, recent, gram, np.zeros((3, p, p)))
+        return cls(kalman, lore, columns, *arrays, np.zeros(0), np.zeros(p))
+
+    def prime(
+        self,
+        standard: Floats,
+        raw: Floats,
+        gram: Floats,
+        spreads: Floats,
+        count: float,
+        levels: Floats,
+        means: Sequence[Floats],
+    ) -> None:
+        """Go on from the end of the warm-up, whose rows come standardised and as they were."""
+        p, width = self.outputs, self.width
+        tail = standard[-len(self.recent) :]
+        self.recent[-len(tail) :, :width] = tail
+        self.gram[:-1], self.spreads[:] = np.tril(gram), np.tril(spreads)
+        self.counts[k.LEARNED] = count
+        self.counts[k.LEVEL : k.LEVEL + 3] = levels
+        self.channels[k.FAST : k.SLOW + 1, :p] = means
+        self.channels[k.LAST] = cleaning.hold(raw)[-1]
+        self.channels[k.MOST_REPEATS, :p] = cleaning.repeat_limits(cleaning.hold(raw[:, :p]))
+
+    @property
+    def outputs(self) -> int:
+        return len(self.absences)
+
+    @property
+    def width(self) -> int:
+        return int(self.channels.shape[1])
+
+    @property
+    def level(self) -> float:
+        """The level of q that a healthy stream exceeds now and then."""
+        return float(self.knobs[k.CAP] / k.OUTLYING)
+
+    def configure(self, settings: Settings) -> None:
+        knobs = self.knobs
+        knobs[k.ON_DELAY], knobs[k.OFF_DELAY] = settings.on_delay, settings.off_delay
+        knobs[k.QUIET_BELOW], knobs[k.SPIKE] = 1 - settings.deadband, settings.spike
+        knobs[k.LEARNS] = not settings.freeze
+        if "stuck" not in settings.measures:
+            self.channels[k.MOST_REPEATS] = math.inf
+
+    def refit(self, settings: Settings) -> None:
+        """Fit model, covariances and levels to the sums, and forget some of those."""
+        lore, counts = self.lore, self.counts
+        learned = counts[k.LEARNED]
+        samples = _symmetric(self.spreads) / learned
+        kalman = self.kalman
+        if lore.own_covariance:
+            kalman.Sigma_r = covariance.shrink_residual(samples[0], lore.floor, lore.shrinkages[0])
+        shares, amounts = covariance.WHITE_SHARES[1:, None, None], lore.shrinkages[1:, None, None]
+        shifts = covariance.shrink_shift(samples[1:], kalman.Sigma_r, shares, amounts)
+        self.whiten[:] = covariance.whitener(np.concatenate([kalman.Sigma_r[None], shifts]))
+        if lore.model:
+            ages = int(counts[k.STEP]) - 1 - np.arange(lore.model.order)
+            past = self.recent[ages % len(self.recent), : self.width]
+            fitted = lore.model.kalman(_symmetric(self.gram[:-1]), kalman.Sigma_r, past)
+            fitted.excess = kalman.excess
+            self._install(fitted)
+
+        levels = counts[k.LEVEL : k.LEVEL + 3]
+        np.maximum(levels, (1.0 if lore.own_covariance else 1e-9, 1.0, 1.0), out=levels)
+        trust = SHIFT_GAIN / (1 + DOUBT / (learned * np.array(k.WEIGHTS)))
+        self.knobs[k.GAIN :] = ("shift" in settings.measures) * trust * levels[0] / levels
+        self.knobs[k.GAIN], self.knobs[k.CAP] = 1, k.OUTLYING * levels[0]
+        self.forget(settings.memory)
+        self._schedule(min(max(round(GROWTH * learned), SHORTEST), LONGEST))
+
+    def forget(self, memory: float) -> None:
+        """Let all that was learned weigh no more than this many samples."""
+        if (share := memory / self.counts[k.LEARNED]) < 1:
+            self.gram[:-1] *= share
+            self.spreads *= share
+            self.counts[k.LEARNED] = memory
+
+    def take_kept(self) -> Floats:
+        """The scores for a lesson: all but the last few, which trouble may yet claim."""
+        count = int(self.counts[k.KEPT])
+        scores = self.kept[: count - k.GUARD].copy()
+        self.kept[: k.GUARD] = self.kept[count - k.GUARD : count]
+        self.counts[k.KEPT], self.counts[k.KEPT_ALARMS] = k.GUARD, 0
+        return scores
+
+    def run(self, rows: Floats, out: Floats, start: int, stop: int) -> tuple[int, int]:
+        """Judge some rows, at least one. Returns where it stopped, and the kernel's reason."""
+        if self.kalman.excess is None:
+            end, reason = KERNEL.run(rows, out, start, stop, False, *self.arrays)
+            if end > start:
+                self.absences[:] = 0
+                return end, k.DONE if reason == k.INCOMPLETE else reason
+        self._filter(rows[start])
+        return KERNEL.run(rows, out, start, start + 1, True, *self.arrays)
+
+    def bridge(self, steps: float) -> None:
+        """Allow for readings that never came: this many, or infinity if nobody knows."""
+        if steps < math.inf:
+            self.kalman.skip(int(steps), self._standard(self.channels[k.LAST])[self.outputs :])
+        # A learned model is fitted to see one step ahead, and can't be trusted for hundreds.
+        if self.lore.model or steps == math.inf:
+            self.kalman.doubt(min(4 * steps, 1e6))
+        self.counts[k.UNLINKED] = self.lore.model.order if self.lore.model else 0
+
+    def shares(self, measure: int) -> Floats:
+        """Each output's share in a measure: by how much it would fall if that output alone were
+        corrected, which always ranks a single faulty sensor first."""
+        p = self.outputs
+        if measure == k.STUCK:
+            parts = 1.0 * (self.channels[k.REPEATS, :p] > self.channels[k.MOST_REPEATS, :p])
+        else:
+            whiten, vector = self.whiten[measure], self.channels[k.RESIDUAL + measure, :p]
+            z = whiten @ vector
+            parts = (z / (np.abs(z).max() or 1) @ whiten) ** 2 / (whiten**2).sum(axis=0)
+        return parts / parts.sum() if parts.any() else np.full(p, 1 / p)
+
+    def rounded_since_warmup(self) -> list[int]:
+        """The columns whose recent values have fewer decimals than the model can bear."""
+        p = self.outputs
+        centre, scale = self.channels[k.CENTRE, :p], self.channels[k.SCALE, :p]
+        step = cleaning.decimal_step(centre + scale * self.recent[:, :p])
+        precision = (self.whiten[0] ** 2).sum(axis=0) / scale**2
+        harmful = (step > self.lore.decimal_steps) & (step**2 / 12 * precision > 1)
+        return list(self.columns[:p][harmful])
+
+    def _standard(self, values: Floats) -> Floats:
+        return np.asarray((values - self.channels[k.CENTRE]) / self.channels[k.SCALE])
+
+    def _filter(self, row: Floats) -> None:
+        """The estimator's step where a channel is missing or the covariance is still widened."""
+        p, channels = self.outputs, self.channels
+        values = row[self.columns[: self.width]]
+        missing = ~(np.abs(values) < k.HUGE)
+        values = self._standard(np.where(missing, channels[k.LAST], values)).clip(-k.HUGE, k.HUGE)
+        missing = missing[:p]
+        y = np.where(missing, math.nan, values[:p])
+        wild = math.inf if self.counts[k.WAS_WILD] else k.WILD * self.knobs[k.ALPHA]
+        with np.errstate(over="ignore"):
+            expected, residual = self.kalman.step(y, values[p:], wild)
+        channels[k.PREDICTED, :p], channels[k.RESIDUAL, :p] = expected, residual.clip(-k.HUGE, k.HUGE)
+        self.absences[:] = (self.absences + 1) * missing
+        learning = self.knobs[k.LEARNS] and self.counts[k.SINCE] >= k.HOLD + k.GUARD
+        if missing.any() and learning and not self.counts[k.UNLINKED]:
+            # The residual has only the likeliest value of a missing channel: add its variance.
+            precision = self.whiten[0][:, missing].T @ self.whiten[0][:, missing]
+            unseen = np.zeros((p, p))
+            unseen[np.ix_(missing, missing)] = np.linalg.inv(precision)
+            self.spreads += covariance.WHITE_SHARES[:, None, None] * np.tril(unseen)
+
+    def _schedule(self, interval: int) -> None:
+        self.knobs[k.DUE] = interval
+        if len(self.kept) < (room := interval + 2 * k.GUARD + k.BRIEF + k.HOLD + 1):
+            self.kept = np.concatenate([self.kept, np.zeros(room - len(self.kept))])
+            self._gather()
+
+    def _install(self, kalman: Kalman) -> None:
+        self._transition, self._spans = kalman.transition()
+        inputs, outputs = self._transition.shape
+        self._vector = np.zeros(inputs + outputs)
+        self._vector[: len(kalman.x)], self._vector[inputs - 1] = kalman.x, 1
+        kalman.x = self._vector[: len(kalman.x)]  # one estimate, shared with the kernel
+        self.kalman = kalman
+        self._gather()
+
+    def _gather(self) -> None:
+        self.arrays: tuple[Any, ...] = (
+            *(self.columns, self._spans, self._transition, self._vector, self.whiten),
+            *(self.channels, self.knobs, self.counts, self.recent, self.gram, self.spreads, self.kept),
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Copies go through the constructor, which ties the estimate to the kernel's vector again.
+        return type(self), tuple(getattr(self, name) for name in self.__dataclass_fields__)
+
+    def watch(self, column: int) -> None:
+        """Have the kernel report when a column that the model lacks holds a value."""
+        self.columns = np.append(self.columns, column)
+        self._gather()
+
+
+def _symmetric(lower: Floats) -> Floats:
+    return lower + lower.mT - lower * np.eye(lower.shape[-1])

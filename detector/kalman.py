@@ -1,0 +1,148 @@
+"""The Kalman estimator, also away from its steady state: missing channels, gaps, a cold start.
+
+In steady state a plant is its innovations form, x̂ ← A x̂ + B u + L r with r of covariance Σr, and
+the kernel runs that. Otherwise the error covariance is the steady one plus an excess Δ, and
+
+    S = C Δ C' + Σr,    K = (A Δ C' + L Σr) S⁻¹,    Δ ← (A − KC) Δ (A − KC)' + (L − K) Σr (L − K)'
+
+on the observed channels. That is the time-varying filter exactly, and Δ dies away by itself.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from detector.arrays import Floats, Ints
+from detector.model import Model
+
+SETTLED = 1e-10
+WIDEST = 1e10
+
+
+@dataclass
+class Kalman:
+    """`x` is the estimate x̂, and `excess` is Δ, or None in steady state."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    L: Floats
+    Sigma_r: Floats
+    offset: Floats
+    drift: Floats
+    x: Floats
+    excess: Floats | None = None
+
+    def __post_init__(self) -> None:
+        self._reach: Floats | None = None
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        matrices = (model.A, model.B, model.C, model.D, model.L, model.Sigma_r)
+        return cls(*matrices, model.offset, model.drift, np.zeros(len(model.A)))
+
+    @classmethod
+    def of_residuals(cls, p: int) -> Self:
+        """No state at all: the reading is the residual."""
+        A, B, C, D, L = (np.zeros(shape) for shape in ((0, 0), (0, 0), (p, 0), (p, 0), (0, p)))
+        return cls(A, B, C, D, L, np.eye(p), np.zeros(p), np.zeros(0), np.zeros(0))
+
+    def transition(self) -> tuple[Floats, Ints]:
+        """The matrix that takes (x̂, y, u, 1) to (ŷ, the next x̂), and its rows' non-zero spans."""
+        (n, p), m = self.L.shape, self.B.shape[1]
+        matrix = np.zeros((n + p + m + 1, p + n))
+        matrix[:n, :p], matrix[n + p : -1, :p], matrix[-1, :p] = self.C.T, self.D.T, self.offset
+        matrix[:, p:] = -matrix[:, :p] @ self.L.T
+        matrix[:, p:] += np.vstack([self.A.T, self.L.T, self.B.T, self.drift])
+        spans = np.zeros((2, len(matrix), 2), np.int64)
+        for span, first, last in ((spans[0], 0, p), (spans[1], p, p + n)):
+            if last > first:
+                used = matrix[:, first:last] != 0
+                span[:, 0], span[:, 1] = first + used.argmax(1), last - used[:, ::-1].argmax(1)
+                span *= used.any(1)[:, None]
+        return matrix, spans
+
+    def predict(self, u: Floats) -> Floats:
+        return self.C @ self.x + self.D @ u + self.offset
+
+    def step(self, y: Floats, u: Floats, wild: float = math.inf) -> tuple[Floats, Floats]:
+        """Take a reading, NaN where it is missing. Returns what was expected, and a residual.
+
+        The residual is rescaled and filled in so that its q under Σr is r' S⁻¹ r on the observed
+        channels. A reading whose q is above `wild` is scored, and then taken as missing.
+        """
+        expected, seen = self.predict(u), ~np.isnan(y)
+        excess = np.zeros_like(self.A) if self.excess is None else self.excess
+        C, r = self.C[seen], (y - expected)[seen]
+        Sigma = self.Sigma_r[:, seen]
+        S = C @ excess @ C.T + Sigma[seen]
+        z = np.linalg.solve(_cholesky(S), r)
+        residual = Sigma @ np.linalg.solve(_cholesky(Sigma[seen]).T, z)
+        K = np.linalg.solve(S, (self.A @ excess @ C.T + self.L @ Sigma).T).T
+        if z @ z > wild:
+            K, r = np.zeros_like(K), np.zeros_like(r)
+        self.x[:] = self.A @ self.x + self.B @ u + self.drift + K @ r
+        F, G = self.A - K @ C, self.L.copy()
+        G[:, seen] -= K
+        self._set_excess(F @ excess @ F.T + G @ self.Sigma_r @ G.T)
+        return expected, residual
+
+    def skip(self, steps: int, u: Floats) -> None:
+        """Let steps pass with no reading, in as many doublings as the count has bits."""
+        A, push, noise = self.A, self.B @ u + self.drift, self.L @ self.Sigma_r @ self.L.T
+        excess = np.zeros_like(A) if self.excess is None else self.excess
+        while steps and self._width(noise) < WIDEST:
+            if steps % 2:
+                self.x[:], excess = A @ self.x + push, A @ excess @ A.T + noise
+            A, push, noise, steps = A @ A, A @ push + push, A @ noise @ A.T + noise, steps // 2
+        self._set_excess(excess + noise if steps else excess)
+
+    def doubt(self, factor: float) -> None:
+        """Widen as if every past reading had been off by `factor` times Σr."""
+        self._set_excess(factor * self.reach + (0 if self.excess is None else self.excess))
+
+    def start(self, y: Floats, u: Floats) -> None:
+        """Start from x̂ = 0 as the paper does, unless the first reading shows a plant far from it."""
+        r = np.nan_to_num(y - self.predict(u))
+        q = r @ np.linalg.solve(self.Sigma_r, r)
+        seen = np.trace(np.linalg.solve(self.Sigma_r, self.C @ self.reach @ self.C.T))
+        if q > 100 * len(y) and seen > 0:
+            self.excess = min(100 * q, WIDEST) / seen * self.reach
+
+    @property
+    def reach(self) -> Floats:
+        """Σ F^i L Σr L' F^i' with F = A − LC: how far past residuals move the estimate."""
+        if self._reach is None:
+            F, total = self.A - self.L @ self.C, self.L @ self.Sigma_r @ self.L.T
+            for _ in range(40):
+                total, F = total + F @ total @ F.T, F @ F
+                if not F.any():
+                    break
+            self._reach = total
+        return self._reach
+
+    def _width(self, covariance: Floats) -> float:
+        sizes = self.reach.diagonal()
+        return float((covariance.diagonal()[sizes > 0] / sizes[sizes > 0]).max(initial=0))
+
+    def _set_excess(self, excess: Floats) -> None:
+        width = self._width(excess)
+        if not (width < math.inf and np.abs(self.x).max(initial=0) < 1e150):
+            self.x[:], self.excess = 0, WIDEST * self.reach  # an unstable plant ran off unseen
+        else:
+            self.excess = None if width < SETTLED else excess * min(WIDEST / width, 1)
+
+
+def _cholesky(covariance: Floats) -> Floats:
+    """The factor, with the least ridge that rounding makes necessary."""
+    ridge = 0.0
+    while True:
+        try:
+            return np.linalg.cholesky(covariance + ridge * np.diag(covariance.diagonal()))
+        except np.linalg.LinAlgError:
+            if ridge > 1:
+                raise
+            ridge = 100 * ridge or 1e-14

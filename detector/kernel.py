@@ -1,0 +1,285 @@
+"""The recursion that every sample passes through: estimate, score, debounce, learn.
+
+It is plain loops over arrays that `Judge` owns, so that the same source runs interpreted or under
+Numba with the same bits. Whatever is rare stops the loop and is done outside, in NumPy.
+
+Three measures are quadratic forms: q in the residual r, and two shifts in exponentially weighted
+means of r. Each is scaled to q's tail, and the largest is the one statistic that is calibrated and
+compared with the threshold, so that together they keep one rate.
+
+An episode is a stretch of trouble, whether or not it raised an incident. The model learns nothing
+from GUARD samples before one until HOLD samples after it. The threshold does learn a brief one: if
+those recur, they are the false alarms that the promise is about.
+"""
+
+import math
+
+import numpy as np
+
+from detector.arrays import Floats, Ints
+
+WEIGHTS = (1.0, 0.2, 0.04)  # of the newest residual, in each measure
+MEASURES = ("q", "shift", "slow shift", "stuck")
+STUCK = 3
+TAIL = 0.02  # measures are matched at the level that this share of healthy samples exceed
+OUTLYING = 3.0  # a residual counts in means and covariances as if q were at most this many levels
+WINDUP = 1.5  # a shift is held to this score, so that it falls soon after its cause has gone
+WILD = 1000.0  # one sample with such a score does not move the estimate
+TROUBLE, GUARD, HOLD, BRIEF = 3, 10, 30, 20
+HUGE = 1e100
+
+# Why `run` returned.
+DONE, INCOMPLETE, TOGGLED, LESSON, LASTING = range(5)
+# Columns of `out`; the expected values follow.
+Q, THRESHOLD, SCORE, MEASURE, CALM, EXPECTED = range(6)
+# Rows of `channels`. RESIDUAL and the two after it are the vectors of the three measures.
+CENTRE, SCALE, LAST, REPEATS, MOST_REPEATS, PREDICTED, RESIDUAL, FAST, SLOW = range(9)
+# Entries of `knobs`, which `run` only reads. GAIN has one for each measure.
+ALPHA, RATE, CAP, ON_DELAY, OFF_DELAY, QUIET_BELOW, SPIKE, DUE, LONG, LEARNS, GAIN = range(11)
+# Entries of `counts`. LEVEL and VALUE have one for each measure.
+ACTIVE, EVIDENCE, RUN, QUIET, TROUBLED, EPISODE, SINCE, KEPT, KEPT_ALARMS, MARK = range(10)
+STEP, LEARNED, UNLINKED, WAS_WILD, ALARMS, NEWS, LEVEL = range(10, 17)
+VALUE = LEVEL + 3
+
+
+def run(
+    rows: Floats,
+    out: Floats,
+    start: int,
+    stop: int,
+    filtered: bool,
+    columns: Ints,
+    spans: Ints,
+    transition: Floats,
+    vector: Floats,
+    whiten: Floats,
+    channels: Floats,
+    knobs: Floats,
+    counts: Floats,
+    recent: Floats,
+    gram: Floats,
+    spreads: Floats,
+    kept: Floats,
+) -> tuple[int, int]:
+    """Judge rows from `start`, and return where it stopped and why.
+
+    If `filtered`, the caller has run the estimator for the one row and has set its residual.
+    """
+    p, width = whiten.shape[1], channels.shape[1]
+    for t in range(start, stop):
+        for j in range(p):
+            if not (filtered or abs(rows[t, columns[j]]) < HUGE):
+                return t, INCOMPLETE
+        for j in range(width, len(columns)):
+            if abs(rows[t, columns[j]]) < HUGE:
+                counts[NEWS] = 1
+        slot = recent[int(counts[STEP]) % len(recent)]
+        stuck = _take(rows[t], columns, p, channels, slot)
+        if not filtered:
+            _predict(slot, spans, transition, vector, channels, p)
+        statistic, measure = _score(whiten, channels, knobs, counts)
+        if stuck > 1 and min(stuck, WINDUP) * knobs[ALPHA] > statistic:
+            statistic, measure = min(stuck, WINDUP) * knobs[ALPHA], STUCK
+        score = statistic / knobs[ALPHA]
+        wild = counts[VALUE] > WILD * knobs[ALPHA] and not counts[WAS_WILD]
+        counts[WAS_WILD] = counts[VALUE] > WILD * knobs[ALPHA]
+        for j in range(p):
+            if wild or slot[j] != slot[j]:
+                slot[j] = channels[PREDICTED, j]
+        if not filtered:
+            _advance(slot, spans, transition, vector, p)
+        toggled = _debounce(score, measure, knobs, counts)
+        _keep(statistic, score, knobs, counts, kept)
+        _learn(slot, channels, knobs, counts, recent, gram, spreads)
+
+        out[t, Q], out[t, THRESHOLD], out[t, SCORE] = counts[VALUE], knobs[ALPHA], score
+        out[t, MEASURE], out[t, CALM] = measure, not counts[EPISODE]
+        for j in range(p):
+            expected = channels[CENTRE, j] + channels[SCALE, j] * channels[PREDICTED, j]
+            out[t, EXPECTED + columns[j]] = expected
+        if toggled:
+            return t + 1, TOGGLED
+        if counts[EPISODE] >= knobs[LONG]:
+            return t + 1, LASTING
+        if lesson_due(knobs, counts):
+            return t + 1, LESSON
+    return stop, DONE
+
+
+def lesson_due(knobs: Floats, counts: Floats) -> bool:
+    """Enough scores are kept, or so many of them alarmed that the audit should not wait."""
+    many_alarms = counts[KEPT_ALARMS] > 12 + 2 * knobs[RATE] * counts[KEPT]
+    ready = counts[KEPT] >= knobs[DUE] + GUARD or (many_alarms and counts[KEPT] > 2 * GUARD)
+    return bool(ready and not counts[EPISODE])
+
+
+def _take(row: Floats, columns: Ints, p: int, channels: Floats, slot: Floats) -> float:
+    """Standardise a row into its slot. Returns how far the most stuck output is toward its limit."""
+    stuck = 0.0
+    for j in range(channels.shape[1]):
+        value = row[columns[j]]
+        if not abs(value) < HUGE:
+            value = math.nan if j < p else channels[LAST, j]
+        elif value == channels[LAST, j]:
+            channels[REPEATS, j] += 1
+            stuck = max(stuck, channels[REPEATS, j] / channels[MOST_REPEATS, j])
+        else:
+            # A run that ended near or under the limit was natural, and sets a longer one.
+            if channels[MOST_REPEATS, j] / 4 < channels[REPEATS, j] < 2 * channels[MOST_REPEATS, j]:
+                channels[MOST_REPEATS, j] = 4 * channels[REPEATS, j]
+            channels[LAST, j], channels[REPEATS, j] = value, 0
+        slot[j] = (value - channels[CENTRE, j]) / channels[SCALE, j]
+    return stuck
+
+
+def _predict(
+    slot: Floats, spans: Ints, transition: Floats, vector: Floats, channels: Floats, p: int
+) -> None:
+    """ŷ = C x̂ + D u + offset and r = y − ŷ. `vector` holds x̂, y, u, 1, and room for the result."""
+    inputs, outputs = transition.shape
+    n = outputs - p
+    for j in range(channels.shape[1]):
+        vector[n + j] = slot[j]
+    _multiply(vector, transition, spans[0], channels[PREDICTED], 0, p)
+    for j in range(p):
+        channels[RESIDUAL, j] = min(max(slot[j] - channels[PREDICTED, j], -HUGE), HUGE)
+
+
+def _advance(slot: Floats, spans: Ints, transition: Floats, vector: Floats, p: int) -> None:
+    """x̂ ← (A − LC) x̂ + L (y − D u − offset) + B u + drift."""
+    inputs, outputs = transition.shape
+    n = outputs - p
+    for j in range(p):
+        vector[n + j] = slot[j]
+    result = vector[inputs:]
+    _multiply(vector, transition, spans[1], result, p, outputs)
+    for j in range(n):
+        vector[j] = result[p + j]
+
+
+def _multiply(
+    vector: Floats, matrix: Floats, spans: Ints, result: Floats, first: int, last: int
+) -> None:
+    """Some columns of vector × matrix. Each row is non-zero only within its span."""
+    for j in range(first, last):
+        result[j] = 0.0
+    for i in range(len(matrix)):
+        factor = vector[i]
+        for j in range(np.uint64(spans[i, 0]), np.uint64(spans[i, 1])):
+            result[j] += factor * matrix[i, j]
+
+
+def _score(whiten: Floats, channels: Floats, knobs: Floats, counts: Floats) -> tuple[float, int]:
+    """The largest of the measures in the unit of q, and which it is."""
+    p = whiten.shape[1]
+    largest = counts[VALUE] = q = min(_form(whiten[0], channels[RESIDUAL]), HUGE)
+    shrink = math.sqrt(knobs[CAP] / q) if q > knobs[CAP] else 1.0
+    measure = 0
+    for i in range(1, len(whiten)):
+        mean = channels[RESIDUAL + i]
+        for j in range(p):
+            mean[j] += WEIGHTS[i] * (shrink * channels[RESIDUAL, j] - mean[j])
+        counts[VALUE + i] = _form(whiten[i], mean)
+        value = counts[VALUE + i] * knobs[GAIN + i]
+        if value > largest:
+            largest, measure = value, i
+        if value > WINDUP * knobs[ALPHA]:
+            for j in range(p):
+                mean[j] *= math.sqrt(WINDUP * knobs[ALPHA] / value)
+    return largest, measure
+
+
+def _form(whiten: Floats, residual: Floats) -> float:
+    """r' Σ⁻¹ r, where `whiten` is the inverse of Σ's Cholesky factor."""
+    total = 0.0
+    for i in range(len(whiten)):
+        z = 0.0
+        for j in range(i + 1):
+            z += whiten[i, j] * residual[j]
+        total += z * z
+    return total
+
+
+def _debounce(score: float, measure: int, knobs: Floats, counts: Floats) -> bool:
+    """Move the incident and the episode on, and say whether the incident opened or closed."""
+    if score > 1:
+        counts[ALARMS] += 1
+        counts[RUN] += 1
+        # A shift that alarms again mostly repeats its evidence, and so counts for less.
+        repeated = 0 < measure < STUCK and counts[RUN] > 1
+        counts[EVIDENCE] += 0.125 if repeated else 1.0
+    else:
+        counts[RUN] = counts[EVIDENCE] = 0
+    counts[QUIET] = counts[QUIET] + 1 if score <= knobs[QUIET_BELOW] else 0
+    was_active = counts[ACTIVE]
+    if counts[EVIDENCE] >= knobs[ON_DELAY] or score > knobs[SPIKE]:
+        counts[ACTIVE] = 1
+    elif counts[QUIET] >= knobs[OFF_DELAY]:
+        counts[ACTIVE] = 0
+
+    if counts[RUN] >= TROUBLE or score > knobs[SPIKE]:
+        counts[TROUBLED] = 1
+    elif counts[QUIET] >= GUARD:
+        counts[TROUBLED] = 0
+    counts[SINCE] = 0 if counts[TROUBLED] else counts[SINCE] + 1
+    counts[EPISODE] = counts[EPISODE] + 1 if counts[SINCE] < HOLD else 0
+    return bool(counts[ACTIVE] != was_active)
+
+
+def _keep(statistic: float, score: float, knobs: Floats, counts: Floats, kept: Floats) -> None:
+    """Keep the statistic for the threshold, and take it back if its episode turns out long."""
+    if counts[EPISODE] == 1:
+        counts[MARK] = max(counts[KEPT] - GUARD, 0)
+    if counts[EPISODE] - counts[SINCE] > BRIEF + GUARD:
+        while counts[KEPT] > counts[MARK]:
+            counts[KEPT] -= 1
+            counts[KEPT_ALARMS] -= kept[int(counts[KEPT])] > knobs[ALPHA]
+    elif counts[KEPT] < len(kept):
+        kept[int(counts[KEPT])] = statistic
+        counts[KEPT] += 1
+        counts[KEPT_ALARMS] += score > 1
+
+
+def _learn(
+    slot: Floats,
+    channels: Floats,
+    knobs: Floats,
+    counts: Floats,
+    recent: Floats,
+    gram: Floats,
+    spreads: Floats,
+) -> None:
+    """Note this sample, and add the one GUARD steps back to the sums that the model is fitted on.
+
+    A slot holds the row, the three vectors, the three values, and the sample's weight.
+    """
+    p, width, step = spreads.shape[1], channels.shape[1], int(counts[STEP])
+    for i in range(3):
+        for j in range(p):
+            slot[width + i * p + j] = channels[RESIDUAL + i, j]
+        slot[width + 3 * p + i] = counts[VALUE + i]
+    slot[-1] = 0.0 if counts[UNLINKED] else knobs[CAP] / max(counts[VALUE], knobs[CAP])
+    counts[UNLINKED] = max(counts[UNLINKED] - 1, 0)
+    counts[STEP] += 1
+    old = recent[(step - GUARD) % len(recent)]
+    if counts[SINCE] < HOLD + GUARD or not old[-1] or not knobs[LEARNS]:
+        return
+    counts[LEARNED] += 1
+    for i in range(3):
+        _add_outer(spreads[i], old[width + i * p :], old[-1] if i == 0 else 1.0)
+        above = old[width + 3 * p + i] > counts[LEVEL + i]
+        counts[LEVEL + i] *= 1 + 15 / (counts[LEARNED] + 100) * (above - TAIL)
+    if len(gram) > 1:
+        features = gram[-1]
+        for lag in range((len(gram) - 2) // width):
+            past = recent[(step - GUARD - lag) % len(recent)]
+            for j in range(width):
+                features[1 + lag * width + j] = past[j]
+        _add_outer(gram[:-1], features, old[-1])
+
+
+def _add_outer(lower: Floats, vector: Floats, weight: float) -> None:
+    for i in range(len(lower)):
+        factor = weight * vector[i]
+        for j in range(i + 1):
+            lower[i, j] += factor * vector[j]

@@ -1,0 +1,89 @@
+"""Which of a stream's channels are outputs and which are inputs, and samples as rows of them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from detector.arrays import Floats
+from detector.model import Model, ModelError
+from detector.settings import Settings
+
+
+def roles(
+    channels: Sequence[str], settings: Settings, model: Model | None
+) -> tuple[list[int], list[int]]:
+    """The positions of the outputs and of the inputs. A model with no names takes them in order."""
+    named = settings.inputs or (model.inputs if model and not _numbered(channels) else ())
+    inputs = [_find(name, channels, "input") for name in named]
+    outputs = [i for i in range(len(channels)) if i not in inputs]
+    if settings.residuals and (model or inputs):
+        raise ValueError("residuals are judged as they come, with no model and no inputs")
+    if model is None:
+        if not outputs:
+            raise ValueError("there is no channel to judge")
+        return outputs, inputs
+    p, m = model.D.shape
+    if model.outputs and not _numbered(channels):
+        outputs = [_find(name, channels, "output") for name in model.outputs]
+    elif not inputs and len(outputs) == p + m:
+        outputs, inputs = outputs[:p], outputs[p:]
+    if len(outputs) != p or len(inputs) not in (0, m):
+        raise ModelError(
+            f"the model has {p} outputs and {m} inputs, and the stream has {len(channels)} "
+            f"channels: {', '.join(channels[:20])}"
+        )
+    return outputs, inputs
+
+
+def as_rows(samples: Any, channels: Sequence[str]) -> Floats:
+    """A 2-D array, or a pandas or polars frame with these columns, as one contiguous array."""
+    if hasattr(samples, "columns"):
+        by_name = {str(name): name for name in samples.columns}
+        if absent := [name for name in channels if name not in by_name]:
+            raise ValueError(f"the frame has no column {absent[0]!r}")
+        samples = samples[[by_name[name] for name in channels]]
+        pandas = hasattr(samples, "iloc")
+        samples = samples.to_numpy(dtype=float, na_value=math.nan) if pandas else samples.to_numpy()
+    rows = np.ascontiguousarray(samples, dtype=np.float64)
+    if rows.ndim == 1 and (len(channels) == 1 or not rows.size):
+        rows = rows.reshape(-1, len(channels))
+    if rows.ndim != 2 or rows.shape[1] != len(channels):
+        raise ValueError(f"expected rows of {len(channels)} values, not the shape {rows.shape}")
+    return rows
+
+
+def as_row(sample: Any, channels: Sequence[str]) -> Any:
+    """One sample of any usual kind as a sequence of values in the channels' order."""
+    if isinstance(sample, Mapping) or hasattr(sample, "to_dict"):
+        return [sample.get(name) for name in channels]
+    if np.size(sample) != len(channels):
+        raise ValueError(f"expected {len(channels)} values, not {np.size(sample)}")
+    return np.ravel(sample)
+
+
+def as_times(times: Any, count: int) -> Floats:
+    """Epoch seconds, from those or from datetimes. NaN stands for no time."""
+    if times is None:
+        return np.full(count, math.nan)
+    given = np.asarray(times)
+    if given.dtype.kind == "M":
+        given = (given - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    elif given.dtype.kind == "O":
+        given = np.array([t.timestamp() if hasattr(t, "timestamp") else t for t in given], float)
+    if given.shape != (count,):
+        raise ValueError(f"expected {count} times, not the shape {given.shape}")
+    return np.where(np.isfinite(given), given, math.nan)
+
+
+def _numbered(channels: Sequence[str]) -> bool:
+    """Whether the channels came with no names, from an array or a table with no header."""
+    return all(name.removeprefix("column ").isdigit() or name == "value" for name in channels)
+
+
+def _find(name: str, channels: Sequence[str], role: str) -> int:
+    for candidates, wanted in ((channels, name), ([c.casefold() for c in channels], name.casefold())):
+        if wanted in candidates:
+            return list(candidates).index(wanted)
+    raise ModelError(f"the {role} {name!r} is not among the channels: {', '.join(channels[:20])}")

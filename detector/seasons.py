@@ -1,0 +1,106 @@
+"""A daily or weekly profile: each channel's mean at each phase of the cycle, by the local clock."""
+
+import functools
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+
+from detector.arrays import Bools, Floats, Ints
+from detector.settings import zone
+
+CYCLES = {"daily": (86_400, 1440), "weekly": (604_800, 2016)}  # seconds, phases
+MONDAY = 4 * 86_400  # the first of 1970
+REMEMBERED_CYCLES = 20
+STRIKES = 3
+
+
+@dataclass
+class Season:
+    """`profile` is what is subtracted. Learning goes to `sums` and `counts` until `refresh`."""
+
+    cycle: int
+    timezone: str
+    profile: Floats
+    sums: Floats
+    counts: Floats
+    strikes: Ints
+    first_time: float | None = None
+    primed: bool = False
+
+    @classmethod
+    def blank(cls, name: str, timezone: str, channels: int) -> Self:
+        cycle, phases = CYCLES[name]
+        profile, sums, counts = (np.zeros((phases, channels)) for _ in range(3))
+        return cls(cycle, timezone, profile, sums, counts, np.zeros((phases, 2), np.int64))
+
+    @classmethod
+    def fixed(cls, name: str, timezone: str, profile: Floats) -> Self:
+        empty = np.zeros((0, 0))
+        return cls(CYCLES[name][0], timezone, profile, empty, empty, np.zeros((0, 2), np.int64), 0, True)
+
+    def at(self, times: Floats) -> Floats:
+        return self.profile[self._ticks(times) % len(self.profile)]
+
+    def prime(self, rows: Floats, times: Floats) -> int:
+        """Take the rows that belong to the first whole cycle, and return how many those are."""
+        if self.first_time is None or times[0] < self.first_time - self.cycle:
+            self.first_time = float(times[0])
+        beyond = times >= self.first_time + self.cycle
+        count = int(beyond.argmax()) if beyond.any() else len(times)
+        self.learn(rows[:count], times[:count])
+        if count < len(times):
+            self.primed = True
+            self.refresh(1.0)
+        return count
+
+    def learn(self, rows: Floats, times: Floats) -> None:
+        if self.sums.size:
+            phases = self._ticks(times) % len(self.profile)
+            np.add.at(self.sums, phases, np.nan_to_num(rows))
+            np.add.at(self.counts, phases, ~np.isnan(rows))
+
+    def object(self, rows: Floats, times: Floats) -> None:
+        """Note rows that alarmed. A phase that does so cycle after cycle was learned wrong."""
+        for row, tick in zip(rows, self._ticks(times), strict=True) if self.sums.size else ():
+            cycle, phase = divmod(int(tick), len(self.profile))
+            last, count = self.strikes[phase]
+            self.strikes[phase] = cycle, count + cycle - last if cycle - last in (0, 1) else 1
+            if self.strikes[phase, 1] >= STRIKES:
+                self.sums[phase], self.counts[phase] = np.nan_to_num(row), ~np.isnan(row)
+
+    def shift(self, offsets: Floats) -> None:
+        """Raise the whole profile, as a new normal does."""
+        self.sums += self.counts * offsets
+        self.profile += offsets
+
+    def refresh(self, period: float) -> None:
+        """Bring the profile up to date. Phases that no sample has met lie between their neighbours."""
+        phases = np.arange(len(self.sums))
+        for j in range(self.sums.shape[1]):
+            seen: Bools = self.counts[:, j] > 0
+            if seen.any():
+                means = self.sums[seen, j] / self.counts[seen, j]
+                self.profile[:, j] = np.interp(phases, phases[seen], means, period=len(phases))
+        most = REMEMBERED_CYCLES * math.ceil(self.cycle / len(self.profile) / period)
+        share = most / np.maximum(self.counts, most)
+        self.sums *= share
+        self.counts *= share
+
+    def widen(self) -> None:
+        self.profile, self.sums, self.counts = (
+            np.pad(table, ((0, 0), (0, 1))) for table in (self.profile, self.sums, self.counts)
+        )
+
+    def _ticks(self, times: Floats) -> Ints:
+        if self.timezone != "UTC":
+            times = times + [_offset(self.timezone, quarter) for quarter in (times // 900).tolist()]
+        return ((times - MONDAY) * len(self.profile) // self.cycle).astype(np.int64)
+
+
+@functools.lru_cache(maxsize=256)
+def _offset(timezone: str, quarter: float) -> float:
+    offset = datetime.fromtimestamp(min(max(900 * quarter, 0), 1e11), zone(timezone)).utcoffset()
+    return offset.total_seconds() if offset else 0.0
