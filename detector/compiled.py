@@ -13,6 +13,8 @@ import numpy as np
 from detector import kernel
 
 BUDGET = 1_500_000  # multiplications, about half a second's worth
+# The kernel allocates nothing, and counting references to its slices would double its time.
+OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 
 class Kernel:
@@ -31,15 +33,15 @@ class Kernel:
 
         for _, helper in inspect.getmembers(kernel, inspect.isfunction):
             if helper is not kernel.run:
-                register_jitable(inline="always", error_model="numpy")(helper)
+                register_jitable(forceinline=True, **OPTIONS)(helper)
         f1, f2, f3 = (numba.types.Array(numba.float64, n, "C") for n in (1, 2, 3))
-        i1, i3 = (numba.types.Array(numba.int64, n, "C") for n in (1, 3))
+        i1, i2 = (numba.types.Array(numba.int64, n, "C") for n in (1, 2))
         rows, index = f2.copy(readonly=True), numba.int64
-        signature = (rows, f2, index, index, numba.boolean, i1, i3, f2, f1, f3, f2, f1, f1, f2, f2, f3, f1)
+        signature = (rows, f2, index, index, numba.boolean, i1, i2, f2, f1, f3, f2, f1, f1, f2, f2, f3, f1)
         try:
-            self.run = numba.njit(signature, cache=True, error_model="numpy")(kernel.run)
+            self.run = numba.njit(signature, cache=True, **OPTIONS)(kernel.run)
         except (RuntimeError, OSError):  # nowhere to keep the cache
-            self.run = numba.njit(signature, error_model="numpy")(kernel.run)
+            self.run = numba.njit(signature, **OPTIONS)(kernel.run)
 
     def _interpret(self, *arguments: Any) -> tuple[int, int]:
         _, _, start, stop, *_, gram, spreads, _ = arguments

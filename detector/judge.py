@@ -16,7 +16,8 @@ from detector.kalman import Kalman
 from detector.settings import Settings
 
 # Lessons come often at first, each time a tenth has been added to what is known, then periodically.
-GROWTH, SHORTEST, LONGEST = 0.1, 25, 2500
+GROWTH, SHORTEST, LONGEST = 0.1, 25, 5000
+MATURE, MATURE_STRIDE = 10_000, 6
 # A shift's level rests on about n × weight independent values, and is trusted less while they are few.
 DOUBT = 20.0
 SHIFT_GAIN = 1.0
@@ -65,8 +66,9 @@ class Judge:
         whiten[0] = covariance.whitener(kalman.Sigma_r)
         knobs, counts = np.zeros(k.GAIN + 3), np.zeros(k.VALUE + 3)
         knobs[[k.CAP, k.DUE, k.LONG]] = k.HUGE
+        knobs[k.STRIDE] = 1
         counts[k.SINCE] = k.HOLD + k.GUARD
-        recent = np.zeros((k.GUARD + order + 1, width + 3 * p + 4))
+        recent = np.zeros((k.RECENT, width + 3 * p + 4))
         size = 1 + (order + 1) * width if lore.model else 0
         gram = np.zeros((size + 1, size))  # the last row is room for one sample's features
         gram[-1, :1] = 1
@@ -139,7 +141,10 @@ class Judge:
         self.knobs[k.GAIN :] = ("shift" in settings.measures) * trust * levels[0] / levels
         self.knobs[k.GAIN], self.knobs[k.CAP] = 1, k.OUTLYING * levels[0]
         self.forget(settings.memory)
-        self._schedule(min(max(round(GROWTH * learned), SHORTEST), LONGEST))
+        # Thinning must leave many samples for each coefficient of the fit.
+        mature = counts[k.LEARNED] >= max(MATURE, 200 * len(self.gram))
+        self.knobs[k.STRIDE] = MATURE_STRIDE if mature else 1
+        self._schedule(max(round(counts[k.LEARNED] * (0.25 if mature else GROWTH)), SHORTEST))
 
     def forget(self, memory: float) -> None:
         """Let all that was learned weigh no more than this many samples."""
@@ -221,14 +226,14 @@ class Judge:
             self.spreads += covariance.WHITE_SHARES[:, None, None] * np.tril(unseen)
 
     def _schedule(self, interval: int) -> None:
-        self.knobs[k.DUE] = interval
+        self.knobs[k.DUE] = interval = min(interval, LONGEST)
         if len(self.kept) < (room := interval + 2 * k.GUARD + k.BRIEF + k.HOLD + 1):
             self.kept = np.concatenate([self.kept, np.zeros(room - len(self.kept))])
             self._gather()
 
     def _install(self, kalman: Kalman) -> None:
-        self._transition, self._spans = kalman.transition()
-        inputs, outputs = self._transition.shape
+        self._transition, self._entries = kalman.transition()
+        outputs, inputs = self._transition.shape
         self._vector = np.zeros(inputs + outputs)
         self._vector[: len(kalman.x)], self._vector[inputs - 1] = kalman.x, 1
         kalman.x = self._vector[: len(kalman.x)]  # one estimate, shared with the kernel
@@ -237,7 +242,7 @@ class Judge:
 
     def _gather(self) -> None:
         self.arrays: tuple[Any, ...] = (
-            *(self.columns, self._spans, self._transition, self._vector, self.whiten),
+            *(self.columns, self._entries, self._transition, self._vector, self.whiten),
             *(self.channels, self.knobs, self.counts, self.recent, self.gram, self.spreads, self.kept),
         )
 

@@ -51,19 +51,14 @@ class Kalman:
         return cls(A, B, C, D, L, np.eye(p), np.zeros(p), np.zeros(0), np.zeros(0))
 
     def transition(self) -> tuple[Floats, Ints]:
-        """The matrix that takes (x̂, y, u, 1) to (ŷ, the next x̂), and its rows' non-zero spans."""
-        (n, p), m = self.L.shape, self.B.shape[1]
-        matrix = np.zeros((n + p + m + 1, p + n))
-        matrix[:n, :p], matrix[n + p : -1, :p], matrix[-1, :p] = self.C.T, self.D.T, self.offset
-        matrix[:, p:] = -matrix[:, :p] @ self.L.T
-        matrix[:, p:] += np.vstack([self.A.T, self.L.T, self.B.T, self.drift])
-        spans = np.zeros((2, len(matrix), 2), np.int64)
-        for span, first, last in ((spans[0], 0, p), (spans[1], p, p + n)):
-            if last > first:
-                used = matrix[:, first:last] != 0
-                span[:, 0], span[:, 1] = first + used.argmax(1), last - used[:, ::-1].argmax(1)
-                span *= used.any(1)[:, None]
-        return matrix, spans
+        """The matrix that takes (x̂, y, u, 1) to (ŷ, the next x̂), and its rows' non-zero entries."""
+        p = len(self.C)
+        output = np.hstack([self.C, np.zeros((p, p)), self.D, self.offset[:, None]])
+        state = np.hstack([self.A, self.L, self.B, self.drift[:, None]]) - self.L @ output
+        matrix = np.vstack([output, state])
+        counts = np.count_nonzero(matrix, axis=1)
+        columns = np.argsort(matrix == 0, axis=1, kind="stable")[:, : counts.max()]
+        return matrix, np.ascontiguousarray(np.column_stack([counts, columns]), np.int64)
 
     def predict(self, u: Floats) -> Floats:
         return self.C @ self.x + self.D @ u + self.offset

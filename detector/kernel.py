@@ -26,6 +26,8 @@ OUTLYING = 3.0  # a residual counts in means and covariances as if q were at mos
 WINDUP = 1.5  # a shift is held to this score, so that it falls soon after its cause has gone
 WILD = 1000.0  # one sample with such a score does not move the estimate
 TROUBLE, GUARD, HOLD, BRIEF = 3, 10, 30, 20
+RECENT = 17  # slots: the guard, the longest order, and the sample itself
+GOLDEN = (math.sqrt(5) - 1) / 2
 HUGE = 1e100
 
 # Why `run` returned.
@@ -35,7 +37,8 @@ Q, THRESHOLD, SCORE, MEASURE, CALM, EXPECTED = range(6)
 # Rows of `channels`. RESIDUAL and the two after it are the vectors of the three measures.
 CENTRE, SCALE, LAST, REPEATS, MOST_REPEATS, PREDICTED, RESIDUAL, FAST, SLOW = range(9)
 # Entries of `knobs`, which `run` only reads. GAIN has one for each measure.
-ALPHA, RATE, CAP, ON_DELAY, OFF_DELAY, QUIET_BELOW, SPIKE, DUE, LONG, LEARNS, GAIN = range(11)
+ALPHA, RATE, CAP, ON_DELAY, OFF_DELAY, QUIET_BELOW, SPIKE, DUE, LONG, LEARNS = range(10)
+STRIDE, GAIN = range(10, 12)
 # Entries of `counts`. LEVEL and VALUE have one for each measure.
 ACTIVE, EVIDENCE, RUN, QUIET, TROUBLED, EPISODE, SINCE, KEPT, KEPT_ALARMS, MARK = range(10)
 STEP, LEARNED, UNLINKED, WAS_WILD, ALARMS, NEWS, LEVEL = range(10, 17)
@@ -49,7 +52,7 @@ def run(
     stop: int,
     filtered: bool,
     columns: Ints,
-    spans: Ints,
+    entries: Ints,
     transition: Floats,
     vector: Floats,
     whiten: Floats,
@@ -73,10 +76,10 @@ def run(
         for j in range(width, len(columns)):
             if abs(rows[t, columns[j]]) < HUGE:
                 counts[NEWS] = 1
-        slot = recent[int(counts[STEP]) % len(recent)]
+        slot = recent[int(counts[STEP]) % RECENT]
         stuck = _take(rows[t], columns, p, channels, slot)
         if not filtered:
-            _predict(slot, spans, transition, vector, channels, p)
+            _predict(slot, entries, transition, vector, channels, p)
         statistic, measure = _score(whiten, channels, knobs, counts)
         if stuck > 1 and min(stuck, WINDUP) * knobs[ALPHA] > statistic:
             statistic, measure = min(stuck, WINDUP) * knobs[ALPHA], STUCK
@@ -87,7 +90,7 @@ def run(
             if wild or slot[j] != slot[j]:
                 slot[j] = channels[PREDICTED, j]
         if not filtered:
-            _advance(slot, spans, transition, vector, p)
+            _advance(slot, entries, transition, vector, p)
         toggled = _debounce(score, measure, knobs, counts)
         _keep(statistic, score, knobs, counts, kept)
         _learn(slot, channels, knobs, counts, recent, gram, spreads)
@@ -125,79 +128,82 @@ def _take(row: Floats, columns: Ints, p: int, channels: Floats, slot: Floats) ->
             stuck = max(stuck, channels[REPEATS, j] / channels[MOST_REPEATS, j])
         else:
             # A run that ended near or under the limit was natural, and sets a longer one.
-            if channels[MOST_REPEATS, j] / 4 < channels[REPEATS, j] < 2 * channels[MOST_REPEATS, j]:
-                channels[MOST_REPEATS, j] = 4 * channels[REPEATS, j]
+            run, limit = channels[REPEATS, j], channels[MOST_REPEATS, j]
+            if run and limit < 4 * run < 8 * limit:
+                channels[MOST_REPEATS, j] = 4 * run
             channels[LAST, j], channels[REPEATS, j] = value, 0
         slot[j] = (value - channels[CENTRE, j]) / channels[SCALE, j]
     return stuck
 
 
 def _predict(
-    slot: Floats, spans: Ints, transition: Floats, vector: Floats, channels: Floats, p: int
+    slot: Floats, entries: Ints, transition: Floats, vector: Floats, channels: Floats, p: int
 ) -> None:
-    """ŷ = C x̂ + D u + offset and r = y − ŷ. `vector` holds x̂, y, u, 1, and room for the result."""
-    inputs, outputs = transition.shape
-    n = outputs - p
+    """ŷ = C x̂ + D u + offset and r = y − ŷ. `vector` holds x̂, y, u, 1, and room for the next x̂."""
+    n = len(transition) - p
     for j in range(channels.shape[1]):
         vector[n + j] = slot[j]
-    _multiply(vector, transition, spans[0], channels[PREDICTED], 0, p)
     for j in range(p):
-        channels[RESIDUAL, j] = min(max(slot[j] - channels[PREDICTED, j], -HUGE), HUGE)
+        channels[PREDICTED, j] = expected = _row_times(transition, entries, j, vector)
+        channels[RESIDUAL, j] = min(max(slot[j] - expected, -HUGE), HUGE)
 
 
-def _advance(slot: Floats, spans: Ints, transition: Floats, vector: Floats, p: int) -> None:
+def _advance(slot: Floats, entries: Ints, transition: Floats, vector: Floats, p: int) -> None:
     """x̂ ← (A − LC) x̂ + L (y − D u − offset) + B u + drift."""
-    inputs, outputs = transition.shape
-    n = outputs - p
+    n, following = len(transition) - p, vector[transition.shape[1] :]
     for j in range(p):
         vector[n + j] = slot[j]
-    result = vector[inputs:]
-    _multiply(vector, transition, spans[1], result, p, outputs)
-    for j in range(n):
-        vector[j] = result[p + j]
+    for i in range(n):
+        following[i] = _row_times(transition, entries, p + i, vector)
+    for i in range(n):
+        vector[i] = following[i]
 
 
-def _multiply(
-    vector: Floats, matrix: Floats, spans: Ints, result: Floats, first: int, last: int
-) -> None:
-    """Some columns of vector × matrix. Each row is non-zero only within its span."""
-    for j in range(first, last):
-        result[j] = 0.0
-    for i in range(len(matrix)):
-        factor = vector[i]
-        for j in range(np.uint64(spans[i, 0]), np.uint64(spans[i, 1])):
-            result[j] += factor * matrix[i, j]
+def _row_times(matrix: Floats, entries: Ints, i: int, vector: Floats) -> float:
+    """A sparse row times a vector. `entries[i]` has the count of non-zeros, then their columns."""
+    total = 0.0
+    for place in range(1, entries[i, 0] + 1):
+        j = np.uint64(entries[i, place])
+        total += matrix[i, j] * vector[j]
+    return total
 
 
 def _score(whiten: Floats, channels: Floats, knobs: Floats, counts: Floats) -> tuple[float, int]:
-    """The largest of the measures in the unit of q, and which it is."""
+    """The largest of the measures in the unit of q, and which it is.
+
+    Each is a form v' Σ⁻¹ v = |W v|², where W in `whiten` is the inverse of Σ's Cholesky factor.
+    """
     p = whiten.shape[1]
-    largest = counts[VALUE] = q = min(_form(whiten[0], channels[RESIDUAL]), HUGE)
+    r, fast, slow = channels[RESIDUAL], channels[FAST], channels[SLOW]
+    q = 0.0
+    for i in range(p):
+        z = 0.0
+        for j in range(i + 1):
+            z += whiten[0, i, j] * r[j]
+        q += z * z
+    q = min(q, HUGE)
     shrink = math.sqrt(knobs[CAP] / q) if q > knobs[CAP] else 1.0
-    measure = 0
-    for i in range(1, len(whiten)):
-        mean = channels[RESIDUAL + i]
-        for j in range(p):
-            mean[j] += WEIGHTS[i] * (shrink * channels[RESIDUAL, j] - mean[j])
-        counts[VALUE + i] = _form(whiten[i], mean)
+    fast_form = slow_form = 0.0
+    for i in range(p):
+        fast[i] += WEIGHTS[1] * (shrink * r[i] - fast[i])
+        slow[i] += WEIGHTS[2] * (shrink * r[i] - slow[i])
+        fast_z = slow_z = 0.0
+        for j in range(i + 1):
+            fast_z += whiten[1, i, j] * fast[j]
+            slow_z += whiten[2, i, j] * slow[j]
+        fast_form += fast_z * fast_z
+        slow_form += slow_z * slow_z
+    counts[VALUE], counts[VALUE + 1], counts[VALUE + 2] = q, fast_form, slow_form
+
+    largest, measure = q, 0
+    for i in (1, 2):
         value = counts[VALUE + i] * knobs[GAIN + i]
         if value > largest:
             largest, measure = value, i
         if value > WINDUP * knobs[ALPHA]:
             for j in range(p):
-                mean[j] *= math.sqrt(WINDUP * knobs[ALPHA] / value)
+                channels[RESIDUAL + i, j] *= math.sqrt(WINDUP * knobs[ALPHA] / value)
     return largest, measure
-
-
-def _form(whiten: Floats, residual: Floats) -> float:
-    """r' Σ⁻¹ r, where `whiten` is the inverse of Σ's Cholesky factor."""
-    total = 0.0
-    for i in range(len(whiten)):
-        z = 0.0
-        for j in range(i + 1):
-            z += whiten[i, j] * residual[j]
-        total += z * z
-    return total
 
 
 def _debounce(score: float, measure: int, knobs: Floats, counts: Floats) -> bool:
@@ -251,28 +257,33 @@ def _learn(
 ) -> None:
     """Note this sample, and add the one GUARD steps back to the sums that the model is fitted on.
 
-    A slot holds the row, the three vectors, the three values, and the sample's weight.
+    A slot holds the row, the three vectors, the three values, and the sample's weight. Once
+    much is known, one sample in STRIDE stands for all, picked so that no cycle is met in step.
     """
     p, width, step = spreads.shape[1], channels.shape[1], int(counts[STEP])
-    for i in range(3):
-        for j in range(p):
-            slot[width + i * p + j] = channels[RESIDUAL + i, j]
-        slot[width + 3 * p + i] = counts[VALUE + i]
-    slot[-1] = 0.0 if counts[UNLINKED] else knobs[CAP] / max(counts[VALUE], knobs[CAP])
-    counts[UNLINKED] = max(counts[UNLINKED] - 1, 0)
+    stride = int(knobs[STRIDE])
     counts[STEP] += 1
-    old = recent[(step - GUARD) % len(recent)]
-    if counts[SINCE] < HOLD + GUARD or not old[-1] or not knobs[LEARNS]:
+    slot[-1] = 0.0
+    if counts[UNLINKED]:
+        counts[UNLINKED] -= 1
+    elif stride == 1 or (step * GOLDEN - int(step * GOLDEN)) * stride < 1:
+        slot[-1] = stride * knobs[CAP] / max(counts[VALUE], knobs[CAP])
+        for i in range(3):
+            slot[width + 3 * p + i] = counts[VALUE + i]
+            for j in range(p):
+                slot[width + i * p + j] = channels[RESIDUAL + i, j]
+    old = recent[(step - GUARD) % RECENT]
+    if not old[-1] or counts[SINCE] < HOLD + GUARD or not knobs[LEARNS]:
         return
-    counts[LEARNED] += 1
+    counts[LEARNED] += stride
     for i in range(3):
-        _add_outer(spreads[i], old[width + i * p :], old[-1] if i == 0 else 1.0)
+        _add_outer(spreads[i], old[width + i * p :], old[-1] if i == 0 else stride)
         above = old[width + 3 * p + i] > counts[LEVEL + i]
-        counts[LEVEL + i] *= 1 + 15 / (counts[LEARNED] + 100) * (above - TAIL)
+        counts[LEVEL + i] *= 1 + 15 * stride / (counts[LEARNED] + 100) * (above - TAIL)
     if len(gram) > 1:
         features = gram[-1]
         for lag in range((len(gram) - 2) // width):
-            past = recent[(step - GUARD - lag) % len(recent)]
+            past = recent[(step - GUARD - lag) % RECENT]
             for j in range(width):
                 features[1 + lag * width + j] = past[j]
         _add_outer(gram[:-1], features, old[-1])

@@ -6,12 +6,25 @@ from typing import NamedTuple
 from detector.arrays import Floats
 
 
+class Message(NamedTuple):
+    """What came from a broker, and when."""
+
+    topic: str
+    payload: bytes
+    arrival: float | None
+    retained: bool = False
+
+
 class Reading(NamedTuple):
-    """One sample. `time` is in epoch seconds, and a missing value is NaN or left out."""
+    """One sample. `time` is in epoch seconds, and a missing value is NaN or left out.
+
+    With no values it is a sign of life. `gone` says that the source has announced its own end.
+    """
 
     stream: str
     time: float | None
     values: dict[str, float]
+    gone: bool = False
 
 
 @dataclass(frozen=True, slots=True)
