@@ -56,7 +56,8 @@ class Certificate:
                 "the polynomial is below 1 somewhere above the threshold": _positive_from(
                     [p[0] - 1, *p[1:]], self.threshold
                 ),
-                "the polynomial's mean is above the rate": sum(terms) <= self.rate * (1 + TOLERANCE),
+                "the polynomial's mean is above the rate": sum(terms)
+                <= self.rate * (1 + TOLERANCE),
                 "the law does not attain the rate": mass >= self.rate * (1 - TIGHTNESS),
             }
         return [fault for fault, holds in conditions.items() if not holds]

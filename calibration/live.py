@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibration import quadrature
 from calibration.accumulator import Accumulator, Block
 from calibration.finite_sample import allowed_exceedances, samples_to_certify
 from calibration.moments import Floats, well_determined
@@ -44,11 +45,19 @@ class LiveThreshold:
         needed += self.scores.hidden_at(self.threshold) * math.ceil(1.5 / self.rate)
         return max(math.ceil(needed * self.scores.clustering) - count, self.on_probation, 1)
 
-    def learn(self, scores: Floats, high_level: float, solver: Solver) -> None:
-        """Add scores, in their order in time, and calibrate. Infinity is a score above any clip."""
+    def learn(
+        self, scores: Floats, high_level: float, solver: Solver, forget: bool = False
+    ) -> None:
+        """Add scores, in their order in time, and calibrate. Infinity is a score above any clip.
+
+        With `forget`, they replace all but as many older ones as certifying takes.
+        """
         clip = CLIP * self.threshold if self.scores.blocks else self._first_clip(scores)
         self.scores.add(Block.of(scores, self.order, clip, high_level))
-        self.on_probation = max(self.on_probation - len(scores), 0)
+        if forget:
+            self.scores.keep(self.on_probation)
+        else:
+            self.on_probation = max(self.on_probation - len(scores), 0)
         self.calibrate(solver)
 
     def calibrate(self, solver: Solver) -> None:
@@ -59,7 +68,7 @@ class LiveThreshold:
         j = allowed_exceedances(effective, self.rate, self.confidence)
         budget = min(self.rate, 1 / count) if j is None else min((j + 1) / effective, self.rate)
         try:
-            request, alpha, covered = self._solve(well_determined(moments), unit, budget)
+            request, alpha, covered = self._solve(moments, unit, budget)
             used: Solver = "quadrature"
             if solver == "sdp":
                 alpha, used = solve(request.moments, request.rate, solver)
@@ -80,21 +89,20 @@ class LiveThreshold:
         self.threshold, self.solver = max(answer.threshold * self.unit, self.floor), answer.solver
         return True
 
-    def distrust(self, forget: bool) -> None:
+    def distrust(self) -> None:
         """The scores' law has changed: certify again only on scores that come after this."""
         self.certified = False
         self.on_probation = samples_to_certify(self.rate, self.confidence)
-        if forget:
-            self.scores.keep(self.on_probation)
 
     def _solve(
-        self, moments: tuple[float, ...], unit: float, budget: float
+        self, moments: list[float], unit: float, budget: float
     ) -> tuple[Request, float, bool]:
         """Scores that clipping hid below the threshold use up the budget as if they lay above."""
+        law = well_determined(moments)
         count, hidden, first = self.scores.count, 0, None
         while (rate := budget * (1 - 1e-6) - hidden / count) > min(0.5 / count, budget / 2):
-            request = Request(self.calibrations, moments, rate)
-            alpha = solve(moments, rate, "quadrature")[0]
+            request = Request(self.calibrations, tuple(moments[: len(law.zetas) or 1]), rate)
+            alpha = quadrature.threshold(law, rate, near=self.threshold / unit)
             first = first or (request, alpha)
             if (now_hidden := self.scores.hidden_at(alpha * unit)) <= hidden:
                 return request, alpha, True

@@ -9,6 +9,7 @@ matrix R_j, so the moments are feasible when every ζ is positive. The first ζ 
 boundary, where one discrete law is left. Both solvers work from the ζ, which lose no digits.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -96,14 +97,11 @@ def feasible(moments: Iterable[float]) -> bool:
     return True
 
 
-def well_determined(moments: Sequence[float]) -> tuple[float, ...]:
-    """The leading moments of an estimate that rounding has not blurred. Fewer are always safe."""
-    kept = 0
-    for _, clearance in _pivots(moments):
-        if clearance <= ESTIMATE_ROUNDING:
-            break
-        kept += 1
-    return tuple(moments[: max(kept, 1)])
+def well_determined(moments: Sequence[float]) -> Recurrence:
+    """The recurrence of the leading moments that rounding has not blurred. Fewer are safe."""
+    clear = itertools.takewhile(lambda pivot: pivot[1] > ESTIMATE_ROUNDING, _pivots(moments))
+    zetas = tuple(zeta for zeta, _ in clear)
+    return Recurrence(zetas, unique=not zetas)
 
 
 def discrete_law(zetas: Sequence[float]) -> Law:
@@ -146,7 +144,9 @@ def _pivots(moments: Sequence[float]) -> Iterator[tuple[float, float]]:
         for i, coefficient in enumerate(current):
             norm = EXACT.fma(coefficient, exact[j - i], norm)
         terms = [abs(float(coefficient)) for coefficient in current]
-        gross = sum(a * b * sizes[j - i - n] for i, a in enumerate(terms) for n, b in enumerate(terms))
+        gross = sum(
+            a * b * sizes[j - i - n] for i, a in enumerate(terms) for n, b in enumerate(terms)
+        )
         zeta = EXACT.divide(norm, norm_before)
         yield float(zeta), float(norm) / gross if gross else 0.0
         following = [*current, Decimal(0)][: len(before) + 1]

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from calibration.moments import Law, Recurrence, discrete_law, symmetric_law
 
 FAR = 1e10
-PRECISION = 1e-11
+PRECISION = 1e-10
 
 
 def worst_law(law: Recurrence, alpha: float) -> Law:
@@ -31,8 +31,11 @@ def tail_bound(law: Recurrence, alpha: float) -> float:
     return min(2 * float(weights[at_alpha:].sum()), 1.0)
 
 
-def threshold(law: Recurrence, rate: float) -> float:
-    """The least α for which no law with these moments has P(q > α) above the rate."""
+def threshold(law: Recurrence, rate: float, near: float = math.inf) -> float:
+    """The least α for which no law with these moments has P(q > α) above the rate.
+
+    `near` is where to start looking, such as the last threshold.
+    """
     if law.unique:
         only = discrete_law(law.zetas)
         above = (math.fsum(only.weights[i + 1 :]) for i in range(len(only.atoms)))
@@ -44,13 +47,22 @@ def threshold(law: Recurrence, rate: float) -> float:
         return high
     high = min(high, mean + math.sqrt(mean * law.zetas[1] * (1 - rate) / rate))
 
-    def excess(log_alpha: float) -> float:
-        return math.log(max(tail_bound(law, math.exp(log_alpha)), 1e-300) / rate)
+    known: dict[float, float] = {}
 
-    low = math.log(high) - 0.5
+    def excess(log_alpha: float) -> float:
+        if log_alpha not in known:
+            bound = tail_bound(law, math.exp(log_alpha))
+            known[log_alpha] = math.log(max(bound, 1e-300) / rate)
+        return known[log_alpha]
+
+    top = math.log(high)
+    start, step = (math.log(near), 0.01) if 0 < near < high else (top, 0.5)
+    low = up = start
     while excess(low) <= 0:
-        low -= 2 * (math.log(high) - low)
-    return min(math.exp(upper_root(excess, low, math.log(high), PRECISION)), high)
+        low, up, step = low - step, low, 4 * step
+    while up < top and excess(up) > 0:
+        low, up, step = up, min(up + step, top), 4 * step
+    return min(math.exp(upper_root(excess, low, up, PRECISION)), high)
 
 
 def upper_root(falling: Callable[[float], float], low: float, high: float, width: float) -> float:

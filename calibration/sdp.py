@@ -43,7 +43,9 @@ class Matrices:
         k = len(law.zetas)
         reach = max(discrete_law(law.zetas).atoms[-1], alpha)
         nodes = reach * (1 - np.cos(np.pi * np.arange(k + 1) / k)) / 2
-        even, odd = (np.einsum("ni,nj->ijn", v, v).reshape(-1, k + 1) for v in law.orthonormal(nodes))
+        even, odd = (
+            np.einsum("ni,nj->ijn", v, v).reshape(-1, k + 1) for v in law.orthonormal(nodes)
+        )
         return cls(nodes, even, nodes * odd, (nodes - alpha) * odd)
 
     def orthonormal_weights(self) -> Floats:

@@ -4,6 +4,7 @@ It ends when its input does, so it never outlives its parent.
 """
 
 import contextlib
+import importlib
 import os
 import signal
 import sys
@@ -18,6 +19,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "nice"):
         os.nice(10)
+    importlib.import_module("calibration.sdp")  # now, rather than when the first request waits
     # SCS prints its complaints, which must not end up among the answers.
     with contextlib.suppress(BrokenPipeError), os.fdopen(os.dup(1), "wb", buffering=0) as answers:
         os.dup2(2, 1)

@@ -30,7 +30,9 @@ class Audit:
         self.alarms += int(np.count_nonzero(alarms))
         length = round(1 / rate)
         full, left = divmod(self.open_samples + len(alarms), length)
-        counts = np.bincount((np.flatnonzero(alarms) + self.open_samples) // length, minlength=full + 1)
+        counts = np.bincount(
+            (np.flatnonzero(alarms) + self.open_samples) // length, minlength=full + 1
+        )
         counts[0] += self.open_alarms
         self.open_samples, self.open_alarms = left, int(counts[full])
         self.stretches = (self.stretches + counts[:full].clip(max=BURST).tolist())[-REMEMBERED:]

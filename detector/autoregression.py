@@ -3,8 +3,8 @@
     y[t] = c + D u[t] + Σ Φ_i (y, u)[t − i] + r[t],    i = 1 .. order
 
 Each output is fitted on its own past first. What the other channels add is shrunk toward that, by a
-penalty of the output's own, so many channels do no harm where the warm-up is short. A fit needs only
-the Gram matrix of the features (1, row[t], row[t − 1], ...), where a row is y and then u.
+penalty of the output's own, so many channels do no harm where the warm-up is short. A fit needs
+only the Gram matrix of the features (1, row[t], row[t − 1], ...), where a row is y and then u.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from detector.kalman import Kalman
 ORDERS = (1, 2, 3, 6)
 PENALTIES = np.array([1e-4, 1e-3, 1e-2, 1e-1, 1.0, np.inf])
 # Held-out error must fall by these shares to justify one more lag, or any use of other channels.
-PER_LAG, FOR_OTHERS = 0.05, 0.05
+PER_LAG, FOR_OTHERS = 0.05, 0.1
 MAX_REGRESSORS = 256
 
 
@@ -28,13 +28,15 @@ class Autoregression:
 
     def fit(self, gram: Floats) -> Floats:
         """The weights of the features, a column an output; those of y[t] itself are 0."""
-        return _weights(gram, len(self.penalties), self.order, self.penalties[None])[0]
+        return _weights(gram, len(self.penalties), self.order, self.penalties[None])[0, :]
 
     def kalman(self, gram: Floats, Sigma_r: Floats, past: Floats) -> Kalman:
-        """The estimator for the fit, in observer form, given the last rows with the newest first."""
+        """The fit's estimator, in observer form, given the last rows with the newest first."""
         weights, p, width = self.fit(gram), len(self.penalties), past.shape[1]
         n = p * self.order
-        lags = weights[1 + width :].reshape(self.order, width, p).transpose(0, 2, 1).reshape(n, width)
+        lags = (
+            weights[1 + width :].reshape(self.order, width, p).transpose(0, 2, 1).reshape(n, width)
+        )
         L, D, offset = lags[:, :p], weights[1 + p : 1 + width].T, weights[0]
         A = np.eye(n, k=p)
         A[:, :p] = L
@@ -59,7 +61,7 @@ def usable_orders(count: int, width: int) -> list[int]:
 def select(
     rows: Floats, p: int, weights: Floats, folds: list[slice], floor: Floats
 ) -> tuple[Autoregression, Floats, Floats]:
-    """Choose order and penalties on held-out blocks. Returns the Gram matrix and those residuals."""
+    """Choose order and penalties on held-out folds; also the Gram matrix and those residuals."""
     width = rows.shape[1]
     orders = usable_orders(len(rows), width)
     F = features(rows, orders[-1])

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from detector.arrays import Bools, Floats
+from detector.kernel import HUGE
 
 LONGEST_GLITCH = 3
-FEWEST_REPEATS = 20
+FEWEST_REPEATS = 30
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ def clean(rows: Floats) -> Cleaned:
         for start, stop in runs(glitch[:, j]):
             glitch[start:stop, j] = stop - start <= LONGEST_GLITCH
     return Cleaned(hold(np.where(glitch, math.nan, rows)), glitch.any(axis=1))
+
+
+def finite(rows: Floats) -> Floats:
+    """NaN in place of all that no instrument reads."""
+    return np.where(np.abs(rows) < HUGE, rows, math.nan)
 
 
 def hold(rows: Floats) -> Floats:
@@ -61,13 +67,6 @@ def variance_floor(rows: Floats) -> Floats:
     distinct = steps > 1e-9
     resolution = np.where(distinct, steps, math.inf).min(axis=0)
     return np.asarray(1e-8 + np.where(distinct.sum(axis=0) > 1, resolution, 0) ** 2 / 12)
-
-
-def decimal_step(rows: Floats) -> Floats:
-    """For each channel the coarsest of 1, 0.1, ... 1e-5 that divides all its values, else 0."""
-    steps = 10.0 ** -np.arange(6)[:, None]
-    multiples = rows[:, None, :] / steps
-    return np.asarray((steps * (np.abs(multiples - multiples.round()) < 1e-4).all(axis=0)).max(axis=0))
 
 
 def repeat_limits(rows: Floats) -> Floats:

@@ -36,23 +36,24 @@ class Kernel:
                 register_jitable(forceinline=True, **OPTIONS)(helper)
         f1, f2, f3 = (numba.types.Array(numba.float64, n, "C") for n in (1, 2, 3))
         i1, i2 = (numba.types.Array(numba.int64, n, "C") for n in (1, 2))
-        rows, index = f2.copy(readonly=True), numba.int64
-        signature = (rows, f2, index, index, numba.boolean, i1, i2, f2, f1, f3, f2, f1, f1, f2, f2, f3, f1)
+        rows = f2.copy(readonly=True)
+        judge = (i1, i2, f2, f1, f3, f2, f1, f1, f2, f2, f3, f1)
+        signature = (rows, f2, numba.int64, numba.boolean, *judge)
         try:
             self.run = numba.njit(signature, cache=True, **OPTIONS)(kernel.run)
         except (RuntimeError, OSError):  # nowhere to keep the cache
             self.run = numba.njit(signature, **OPTIONS)(kernel.run)
 
     def _interpret(self, *arguments: Any) -> tuple[int, int]:
-        _, _, start, stop, *_, gram, spreads, _ = arguments
+        _, _, stop, *_, gram, spreads, _ = arguments
         cost = 200 + gram.size + 2 * spreads.size
-        if self._spent + (stop - start) * cost > BUDGET:
+        if self._spent + stop * cost > BUDGET:
             self.compile()
             return self.run(*arguments)
         with np.errstate(all="ignore"):
-            end, reason = kernel.run(*arguments)
-        self._spent += (end - start) * cost
-        return end, reason
+            count, reason = kernel.run(*arguments)
+        self._spent += count * cost
+        return count, reason
 
 
 KERNEL = Kernel()

@@ -21,7 +21,9 @@ def shrink_residual(sample: Floats, floor: Floats, amount: Floats | float) -> Fl
     return sample * (1 - amount + amount * identity) + floor * identity
 
 
-def shrink_shift(sample: Floats, residual: Floats, share: Floats | float, amount: Floats | float) -> Floats:
+def shrink_shift(
+    sample: Floats, residual: Floats, share: Floats | float, amount: Floats | float
+) -> Floats:
     size = np.trace(np.linalg.solve(residual, sample), axis1=-2, axis2=-1) / sample.shape[-1]
     target = residual * np.maximum(size[..., None, None], 0.1 * share)
     return np.asarray((1 - amount) * sample + amount * target)
@@ -46,5 +48,7 @@ def most_likely(candidates: Floats, vectors: Floats, folds: list[slice]) -> tupl
     forms = np.hstack([((vectors[f] @ whiten[:, i].mT) ** 2).sum(-1) for i, f in enumerate(folds)])
     sizes = [fold.stop - fold.start for fold in folds]
     volume = np.log(np.diagonal(whiten, axis1=-2, axis2=-1)).sum(-1) @ sizes
-    best = int(((DEGREES + vectors.shape[1]) * np.log1p(forms / DEGREES).sum(1) - 2 * volume).argmin())
+    best = int(
+        ((DEGREES + vectors.shape[1]) * np.log1p(forms / DEGREES).sum(1) - 2 * volume).argmin()
+    )
     return best, forms[best]

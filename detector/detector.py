@@ -1,25 +1,21 @@
 """The detector of one stream."""
 
-import copy
-import dataclasses
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
 
-from calibration.finite_sample import samples_to_certify
 from calibration.request import Answer, Request
+from detector import fitting, reporting, snapshot, stepping
 from detector import kernel as k
-from detector import snapshot
 from detector.arrays import Floats
-from detector.baseline import Baseline
 from detector.compiled import KERNEL
 from detector.export import learned_model
-from detector.layout import as_row, as_rows, as_times
+from detector.layout import as_row, as_rows, as_times, roles
 from detector.life import Life
 from detector.model import Model
-from detector.settings import MIN_WARMUP, Settings
+from detector.settings import Settings
 from detector.verdicts import STATES, Blame, Event, Status, Verdict, Verdicts
 
 _WARMING = Verdict("warming", None, None, None, False, ())
@@ -52,9 +48,8 @@ class Detector:
         if isinstance(channels, str) or not names or len(set(names)) < len(names):
             raise ValueError("channels must be a list of different names")
         settings = {key: tuple(v) if isinstance(v, list) else v for key, v in settings.items()}
-        blank = Baseline(np.zeros(0, np.int64), np.zeros(0), None)
-        life = Life(names, Settings(rate=rate, **settings), model, blank)
-        life.begin()
+        life = Life(names, Settings(rate=rate, **settings), model)
+        fitting.begin(life)
         self._adopt(life)
 
     @property
@@ -80,17 +75,15 @@ class Detector:
         judge, pace = self._steady, life.pace
         if judge is None or when - pace.last > pace.gap or (when != when and self._timed):
             return self._process_rarely(when)
-        done, reason = KERNEL.run(self._row, self._out, 0, 1, False, *judge.arrays)
+        done, reason = KERNEL.run(self._row, self._out, 1, False, *judge.arrays)
         if not done:
             return self._process_rarely(when)
         life.samples += 1
         life.judged += 1
         pace.last = when
         q, threshold, score = self._head.tolist()
-        state, events = self._state, ()
-        if reason:
-            events = tuple(life.settle(reason, self._values, self._out[0]))  # type: ignore[assignment]
-            self._review()
+        state = self._state
+        events = self._settle(reason) if reason else ()
         return _new_verdict(Verdict, (state, q, threshold, score, score > 1, events))
 
     def process_many(self, X: Any, times: Any = None) -> Verdicts:
@@ -98,7 +91,7 @@ class Detector:
         rows = as_rows(X, self._names)
         out = np.full((len(rows), k.EXPECTED + len(self._names)), math.nan)
         states = np.zeros(len(rows), np.uint8)
-        events = self._life.advance(rows, as_times(times, len(rows)), out, states)
+        events = stepping.advance(self._life, rows, as_times(times, len(rows)), out, states)
         if len(rows):
             self._values[:], self._out[0] = rows[-1], out[-1]
         self._review()
@@ -108,51 +101,25 @@ class Detector:
     def train(self, X: Any, times: Any = None) -> None:
         """Warm up on healthy rows recorded apart, all of them. They don't count as samples."""
         rows = as_rows(X, self._names)
-        if len(rows) < MIN_WARMUP:
-            raise ValueError(f"training needs at least {MIN_WARMUP} samples, not {len(rows)}")
-        self._life.train(rows, as_times(times, len(rows)))
+        fitting.train(self._life, rows, as_times(times, len(rows)))
         self._review()
 
     def explain(self) -> tuple[Blame, ...]:
         """The last sample's channels, most to blame first; empty if it was not judged."""
         if self._life.judge is None or math.isnan(self._head[k.SCORE]):
             return ()
-        return self._life.blame(self._values, self._out[0])
+        return reporting.blame(self._life, self._values, self._out[0])
 
     def status(self) -> Status:
-        life = self._life
-        judge, fence, audit = life.judge, life.fence if life.judge else None, life.audit
-        alarms = life.past_alarms + (int(judge.counts[k.ALARMS]) if judge else 0)
-        rate = life.settings.rate if not isinstance(life.settings.rate, str) else None
-        certified_in = None
-        if fence is not None and fence.scores.blocks:
-            rate, certified_in = fence.rate, fence.certified_in
-        elif rate is not None:
-            needed = max(samples_to_certify(rate, life.settings.confidence), life.settings.warmup)
-            certified_in = needed - (life.collection.count if life.collection else 0)
-        return Status(
-            state=STATES[life.state],
-            active=life.raised is not None,
-            samples=life.samples,
-            judged=life.judged,
-            alarms=alarms,
-            incidents=life.incidents,
-            rate=rate,
-            observed_rate=alarms / life.judged if life.judged else None,
-            quiet_rate=audit.alarms / audit.samples if audit.samples else None,
-            threshold=fence.threshold if fence else None,
-            solver=fence.solver if fence else None,
-            calibrations=life.fence.calibrations if life.fence else 0,
-            certified_in=None if life.settings.freeze and certified_in and judge else certified_in,
-            period=life.pace.period,
-            notes=life.caveats(),
-        )
+        return reporting.status(self._life)
 
     def relearn(self) -> tuple[Event, ...]:
         """Clear any incident, and warm up again on what comes next."""
-        events = self._life.relearn()
+        life = self._life
+        events = reporting.close(life, "told to relearn")
+        fitting.begin(life)
         self._review()
-        return tuple(events)
+        return (*events, reporting.notice(life, "relearned", "order", "warming up again"))
 
     def learned_model(self) -> Model:
         """The model as it is now, to save or to give to another detector."""
@@ -171,18 +138,25 @@ class Detector:
     def __reduce__(self) -> tuple[Any, ...]:
         return self.from_bytes, (self.to_bytes(),)
 
+    def _settle(self, reason: int) -> tuple[Event, ...]:
+        events = stepping.settle(self._life, reason, self._values, self._out[0])
+        self._review()
+        return tuple(events)
+
     def _process_rarely(self, time: float) -> Verdict:
         life, collection = self._life, self._life.collection
         self._out[:] = math.nan
-        if life.judge is None and collection and collection.count + 1 < len(collection.rows):
-            if not life.needs_times:
-                collection.rows[collection.count] = (time, *self._values.tolist())
-                collection.count += 1
-                life.samples += 1
-                life.pace.last = time
-                return _WARMING
+        if life.judge is None and collection and collection.room > 1 and not self._timed:
+            collection.extend(self._row, time)
+            life.samples += 1
+            life.pace.last = time
+            return _WARMING
         state = STATES[life.state]
-        events = tuple(life.advance(self._row, np.array([time], float), self._out, np.zeros(1, np.uint8)))
+        events = tuple(
+            stepping.advance(
+                life, self._row, np.array([time], float), self._out, np.zeros(1, np.uint8)
+            )
+        )
         self._review()
         q, threshold, score = self._head.tolist()
         if math.isnan(score):
@@ -214,6 +188,24 @@ class HostedDetector(Detector):
         return fence.request if fence and self._life.judge and fence.solver != "sdp" else None
 
     @property
+    def needs_times(self) -> bool:
+        return self._timed
+
+    @property
+    def moments(self) -> tuple[float, tuple[float, ...], float] | None:
+        """A unit, the live moments in that unit, and the rate that they were solved at."""
+        fence = self._life.fence
+        if fence is None or fence.request is None:
+            return None
+        return fence.unit, fence.request.moments, fence.request.rate
+
+    @property
+    def outputs(self) -> list[str]:
+        """The channels that are judged."""
+        life = self._life
+        return [life.channels[j] for j in roles(life.channels, life.settings, life.model)[0]]
+
+    @property
     def latest(self) -> tuple[Floats, Floats]:
         """The last sample's values, and those expected."""
         return self._values, self._out[0, k.EXPECTED :]
@@ -225,14 +217,14 @@ class HostedDetector(Detector):
 
     def peek(self, x: Mapping[str, Any]) -> float | None:
         """The score that `process` would give, with nothing learned or moved on."""
-        judge = copy.deepcopy(self._life.judge)
+        judge = self._life.judge and self._life.judge.twin()
         row = np.array([as_row(x, self._names)], dtype=float)
         if not self._life.baseline.trivial:
             row -= self._life.baseline.under(row, np.array([self._life.pace.last]))
-        if judge is None or not (np.abs(row[0, judge.columns[: judge.outputs]]) < k.HUGE).any():
+        if judge is None or not judge.can_judge(row[0]):
             return None
         out = self._out.copy()
-        judge.run(row, out, 0, 1)
+        judge.run(row, out, 1)
         return float(out[0, k.SCORE])
 
     def add_channel(self, name: str) -> None:
@@ -240,16 +232,9 @@ class HostedDetector(Detector):
         self._life.add_channel(name)
         self._adopt(self._life)
 
-    def reconfigure(self, settings: Settings, model: Model | None) -> tuple[str | None, list[Event]]:
-        """Take new settings, keeping what still fits. Says what had to restart, if anything."""
-        life = self._life
-        changed = {
-            field.name
-            for field in dataclasses.fields(Settings)
-            if getattr(settings, field.name) != getattr(life.settings, field.name)
-        }
-        if (model and model.to_mapping()) != (life.model and life.model.to_mapping()):
-            changed.add("model")
-        outcome = life.reconfigure(settings, model, changed)
+    def reconfigure(
+        self, settings: Settings, model: Model | None
+    ) -> tuple[str | None, list[Event]]:
+        outcome = fitting.reconfigure(self._life, settings, model)
         self._review()
         return outcome

@@ -1,5 +1,6 @@
 """One fitted model at work: the kernel's arrays, and the rare steps that the kernel leaves out."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,9 +19,10 @@ from detector.settings import Settings
 # Lessons come often at first, each time a tenth has been added to what is known, then periodically.
 GROWTH, SHORTEST, LONGEST = 0.1, 25, 5000
 MATURE, MATURE_STRIDE = 10_000, 6
-# A shift's level rests on about n × weight independent values, and is trusted less while they are few.
-DOUBT = 20.0
-SHIFT_GAIN = 1.0
+# A shift's level rests on about n × weight independent values, and is doubted while those are few.
+DOUBT = 25.0
+# Shifts alarm in long runs, so they get less of the rate than q does.
+SHIFT_GAIN = 0.85
 
 
 @dataclass
@@ -31,7 +33,6 @@ class Lore:
     floor: Floats
     shrinkages: Floats
     own_covariance: bool
-    decimal_steps: Floats
 
 
 @dataclass
@@ -55,7 +56,9 @@ class Judge:
         self._install(self.kalman)
 
     @classmethod
-    def start(cls, kalman: Kalman, lore: Lore, columns: Ints, centre: Floats, scale: Floats) -> Self:
+    def start(
+        cls, kalman: Kalman, lore: Lore, columns: Ints, centre: Floats, scale: Floats
+    ) -> Self:
         """A judge that knows nothing beyond its estimator, and so watches q alone."""
         p, width = len(kalman.C), len(centre)
         order = lore.model.order if lore.model else 0
@@ -161,15 +164,21 @@ class Judge:
         self.counts[k.KEPT], self.counts[k.KEPT_ALARMS] = k.GUARD, 0
         return scores
 
-    def run(self, rows: Floats, out: Floats, start: int, stop: int) -> tuple[int, int]:
-        """Judge some rows, at least one. Returns where it stopped, and the kernel's reason."""
+    def can_judge(self, row: Floats) -> bool:
+        return bool((np.abs(row[self.columns[: self.outputs]]) < k.HUGE).any())
+
+    def run(self, rows: Floats, out: Floats, stop: int) -> tuple[int, int]:
+        """Judge from one to `stop` rows. Returns how many, and the kernel's reason to stop."""
+        if not (self.counts[k.STEP] or self.counts[k.LEARNED]):
+            first = cleaning.finite(rows[0, self.columns[: self.width]])
+            self.kalman.start(first[: self.outputs], np.nan_to_num(first[self.outputs :]))
         if self.kalman.excess is None:
-            end, reason = KERNEL.run(rows, out, start, stop, False, *self.arrays)
-            if end > start:
+            count, reason = KERNEL.run(rows, out, stop, False, *self.arrays)
+            if count:
                 self.absences[:] = 0
-                return end, k.DONE if reason == k.INCOMPLETE else reason
-        self._filter(rows[start])
-        return KERNEL.run(rows, out, start, start + 1, True, *self.arrays)
+                return count, k.DONE if reason == k.INCOMPLETE else reason
+        self._filter(rows[0])
+        return KERNEL.run(rows, out, 1, True, *self.arrays)
 
     def bridge(self, steps: float) -> None:
         """Allow for readings that never came: this many, or infinity if nobody knows."""
@@ -180,26 +189,29 @@ class Judge:
             self.kalman.doubt(min(4 * steps, 1e6))
         self.counts[k.UNLINKED] = self.lore.model.order if self.lore.model else 0
 
-    def shares(self, measure: int) -> Floats:
-        """Each output's share in a measure: by how much it would fall if that output alone were
-        corrected, which always ranks a single faulty sensor first."""
+    def parts(self, measure: int) -> Floats:
+        """How far a measure would fall if each output alone were corrected, up to a factor.
+
+        Unlike the terms of the quadratic form these are never negative, and a single faulty sensor
+        always has the largest.
+        """
         p = self.outputs
         if measure == k.STUCK:
-            parts = 1.0 * (self.channels[k.REPEATS, :p] > self.channels[k.MOST_REPEATS, :p])
-        else:
-            whiten, vector = self.whiten[measure], self.channels[k.RESIDUAL + measure, :p]
-            z = whiten @ vector
-            parts = (z / (np.abs(z).max() or 1) @ whiten) ** 2 / (whiten**2).sum(axis=0)
-        return parts / parts.sum() if parts.any() else np.full(p, 1 / p)
+            return (self.channels[k.REPEATS, :p] > self.channels[k.MOST_REPEATS, :p]).astype(float)
+        whiten = self.whiten[measure]
+        z = whiten @ self.channels[k.RESIDUAL + measure, :p]
+        return np.asarray((z / (np.abs(z).max() or 1) @ whiten) ** 2 / (whiten**2).sum(axis=0))
 
-    def rounded_since_warmup(self) -> list[int]:
-        """The columns whose recent values have fewer decimals than the model can bear."""
-        p = self.outputs
-        centre, scale = self.channels[k.CENTRE, :p], self.channels[k.SCALE, :p]
-        step = cleaning.decimal_step(centre + scale * self.recent[:, :p])
-        precision = (self.whiten[0] ** 2).sum(axis=0) / scale**2
-        harmful = (step > self.lore.decimal_steps) & (step**2 / 12 * precision > 1)
-        return list(self.columns[:p][harmful])
+    def twin(self) -> "Judge":
+        """A judge in the same state that learns nothing, to try a sample on."""
+        twin = copy.copy(self)
+        for name in ("channels", "knobs", "counts", "recent", "absences", "_vector"):
+            setattr(twin, name, getattr(self, name).copy())
+        twin.kalman = copy.copy(self.kalman)
+        twin.kalman.x = twin._vector[: len(self.kalman.x)]
+        twin.kept, twin.knobs[k.LEARNS], twin.counts[[k.KEPT, k.MARK]] = np.zeros(0), 0, 0
+        twin._gather()
+        return twin
 
     def _standard(self, values: Floats) -> Floats:
         return np.asarray((values - self.channels[k.CENTRE]) / self.channels[k.SCALE])
@@ -215,7 +227,10 @@ class Judge:
         wild = math.inf if self.counts[k.WAS_WILD] else k.WILD * self.knobs[k.ALPHA]
         with np.errstate(over="ignore"):
             expected, residual = self.kalman.step(y, values[p:], wild)
-        channels[k.PREDICTED, :p], channels[k.RESIDUAL, :p] = expected, residual.clip(-k.HUGE, k.HUGE)
+        channels[k.PREDICTED, :p], channels[k.RESIDUAL, :p] = (
+            expected,
+            residual.clip(-k.HUGE, k.HUGE),
+        )
         self.absences[:] = (self.absences + 1) * missing
         learning = self.knobs[k.LEARNS] and self.counts[k.SINCE] >= k.HOLD + k.GUARD
         if missing.any() and learning and not self.counts[k.UNLINKED]:
@@ -243,12 +258,16 @@ class Judge:
     def _gather(self) -> None:
         self.arrays: tuple[Any, ...] = (
             *(self.columns, self._entries, self._transition, self._vector, self.whiten),
-            *(self.channels, self.knobs, self.counts, self.recent, self.gram, self.spreads, self.kept),
+            *(
+                self.channels,
+                self.knobs,
+                self.counts,
+                self.recent,
+                self.gram,
+                self.spreads,
+                self.kept,
+            ),
         )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Copies go through the constructor, which ties the estimate to the kernel's vector again.
-        return type(self), tuple(getattr(self, name) for name in self.__dataclass_fields__)
 
     def watch(self, column: int) -> None:
         """Have the kernel report when a column that the model lacks holds a value."""

@@ -40,9 +40,14 @@ class Kalman:
         self._reach: Floats | None = None
 
     @classmethod
-    def of(cls, model: Model) -> Self:
-        matrices = (model.A, model.B, model.C, model.D, model.L, model.Sigma_r)
-        return cls(*matrices, model.offset, model.drift, np.zeros(len(model.A)))
+    def of(cls, model: Model, inputs_known: bool = True) -> Self:
+        """Inputs that are not known are K x̂ if the model has a K, and else 0."""
+        A, B, C, D = model.A, model.B, model.C, model.D
+        if not inputs_known:
+            if model.K is not None:
+                A, C = A + B @ model.K, C + D @ model.K
+            B, D = B[:, :0], D[:, :0]
+        return cls(A, B, C, D, model.L, model.Sigma_r, model.offset, model.drift, np.zeros(len(A)))
 
     @classmethod
     def of_residuals(cls, p: int) -> Self:
@@ -100,7 +105,7 @@ class Kalman:
         self._set_excess(factor * self.reach + (0 if self.excess is None else self.excess))
 
     def start(self, y: Floats, u: Floats) -> None:
-        """Start from x̂ = 0 as the paper does, unless the first reading shows a plant far from it."""
+        """Start from x̂ = 0 as the paper does, unless the first reading lies far from that."""
         r = np.nan_to_num(y - self.predict(u))
         q = r @ np.linalg.solve(self.Sigma_r, r)
         seen = np.trace(np.linalg.solve(self.Sigma_r, self.C @ self.reach @ self.C.T))
@@ -116,7 +121,7 @@ class Kalman:
                 total, F = total + F @ total @ F.T, F @ F
                 if not F.any():
                     break
-            self._reach = total
+            self._reach = np.asarray(total, np.float64)
         return self._reach
 
     def _width(self, covariance: Floats) -> float:
@@ -136,7 +141,8 @@ def _cholesky(covariance: Floats) -> Floats:
     ridge = 0.0
     while True:
         try:
-            return np.linalg.cholesky(covariance + ridge * np.diag(covariance.diagonal()))
+            ridged = covariance + ridge * np.diag(covariance.diagonal())
+            return np.asarray(np.linalg.cholesky(ridged), np.float64)
         except np.linalg.LinAlgError:
             if ridge > 1:
                 raise

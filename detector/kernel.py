@@ -8,8 +8,9 @@ means of r. Each is scaled to q's tail, and the largest is the one statistic tha
 compared with the threshold, so that together they keep one rate.
 
 An episode is a stretch of trouble, whether or not it raised an incident. The model learns nothing
-from GUARD samples before one until HOLD samples after it. The threshold does learn a brief one: if
-those recur, they are the false alarms that the promise is about.
+from GUARD samples before one until HOLD samples after it. Nor does the threshold, if the episode
+is long or its alarms are SUSTAINED. It does learn a lone spike or a brief flicker: if those recur,
+they are the heavy tail that the promise is about.
 """
 
 import math
@@ -21,11 +22,11 @@ from detector.arrays import Floats, Ints
 WEIGHTS = (1.0, 0.2, 0.04)  # of the newest residual, in each measure
 MEASURES = ("q", "shift", "slow shift", "stuck")
 STUCK = 3
-TAIL = 0.02  # measures are matched at the level that this share of healthy samples exceed
+TAIL = 0.01  # measures are matched at the level that this share of healthy samples exceed
 OUTLYING = 3.0  # a residual counts in means and covariances as if q were at most this many levels
-WINDUP = 1.5  # a shift is held to this score, so that it falls soon after its cause has gone
+WINDUP = 1.2  # a shift is held to this score, so that it falls soon after its cause has gone
 WILD = 1000.0  # one sample with such a score does not move the estimate
-TROUBLE, GUARD, HOLD, BRIEF = 3, 10, 30, 20
+TROUBLE, SUSTAINED, GUARD, HOLD, BRIEF = 3, 4, 10, 30, 40
 RECENT = 17  # slots: the guard, the longest order, and the sample itself
 GOLDEN = (math.sqrt(5) - 1) / 2
 HUGE = 1e100
@@ -41,14 +42,13 @@ ALPHA, RATE, CAP, ON_DELAY, OFF_DELAY, QUIET_BELOW, SPIKE, DUE, LONG, LEARNS = r
 STRIDE, GAIN = range(10, 12)
 # Entries of `counts`. LEVEL and VALUE have one for each measure.
 ACTIVE, EVIDENCE, RUN, QUIET, TROUBLED, EPISODE, SINCE, KEPT, KEPT_ALARMS, MARK = range(10)
-STEP, LEARNED, UNLINKED, WAS_WILD, ALARMS, NEWS, LEVEL = range(10, 17)
+STEP, LEARNED, UNLINKED, WAS_WILD, ALARMS, NEWS, FAULTY, LEVEL = range(10, 18)
 VALUE = LEVEL + 3
 
 
 def run(
     rows: Floats,
     out: Floats,
-    start: int,
     stop: int,
     filtered: bool,
     columns: Ints,
@@ -64,12 +64,12 @@ def run(
     spreads: Floats,
     kept: Floats,
 ) -> tuple[int, int]:
-    """Judge rows from `start`, and return where it stopped and why.
+    """Judge up to `stop` rows, and return how many it did and why it stopped.
 
     If `filtered`, the caller has run the estimator for the one row and has set its residual.
     """
     p, width = whiten.shape[1], channels.shape[1]
-    for t in range(start, stop):
+    for t in range(stop):
         for j in range(p):
             if not (filtered or abs(rows[t, columns[j]]) < HUGE):
                 return t, INCOMPLETE
@@ -117,7 +117,7 @@ def lesson_due(knobs: Floats, counts: Floats) -> bool:
 
 
 def _take(row: Floats, columns: Ints, p: int, channels: Floats, slot: Floats) -> float:
-    """Standardise a row into its slot. Returns how far the most stuck output is toward its limit."""
+    """Standardise a row into its slot. Returns the most stuck output's run over its limit."""
     stuck = 0.0
     for j in range(channels.shape[1]):
         value = row[columns[j]]
@@ -233,10 +233,12 @@ def _debounce(score: float, measure: int, knobs: Floats, counts: Floats) -> bool
 
 
 def _keep(statistic: float, score: float, knobs: Floats, counts: Floats, kept: Floats) -> None:
-    """Keep the statistic for the threshold, and take it back if its episode turns out long."""
+    """Keep the statistic for the threshold, and take it back if its episode looks like a fault."""
     if counts[EPISODE] == 1:
-        counts[MARK] = max(counts[KEPT] - GUARD, 0)
-    if counts[EPISODE] - counts[SINCE] > BRIEF + GUARD:
+        counts[MARK], counts[FAULTY] = max(counts[KEPT] - GUARD, 0), 0
+    if counts[EVIDENCE] >= SUSTAINED or counts[EPISODE] - counts[SINCE] > BRIEF + GUARD:
+        counts[FAULTY] = 1
+    if counts[EPISODE] and counts[FAULTY]:
         while counts[KEPT] > counts[MARK]:
             counts[KEPT] -= 1
             counts[KEPT_ALARMS] -= kept[int(counts[KEPT])] > knobs[ALPHA]

@@ -15,7 +15,7 @@ def roles(
     channels: Sequence[str], settings: Settings, model: Model | None
 ) -> tuple[list[int], list[int]]:
     """The positions of the outputs and of the inputs. A model with no names takes them in order."""
-    named = settings.inputs or (model.inputs if model and not _numbered(channels) else ())
+    named = settings.inputs or (model.inputs if model and not numbered(channels) else ())
     inputs = [_find(name, channels, "input") for name in named]
     outputs = [i for i in range(len(channels)) if i not in inputs]
     if settings.residuals and (model or inputs):
@@ -25,7 +25,7 @@ def roles(
             raise ValueError("there is no channel to judge")
         return outputs, inputs
     p, m = model.D.shape
-    if model.outputs and not _numbered(channels):
+    if model.outputs and not numbered(channels):
         outputs = [_find(name, channels, "output") for name in model.outputs]
     elif not inputs and len(outputs) == p + m:
         outputs, inputs = outputs[:p], outputs[p:]
@@ -77,13 +77,16 @@ def as_times(times: Any, count: int) -> Floats:
     return np.where(np.isfinite(given), given, math.nan)
 
 
-def _numbered(channels: Sequence[str]) -> bool:
+def numbered(channels: Sequence[str]) -> bool:
     """Whether the channels came with no names, from an array or a table with no header."""
     return all(name.removeprefix("column ").isdigit() or name == "value" for name in channels)
 
 
 def _find(name: str, channels: Sequence[str], role: str) -> int:
-    for candidates, wanted in ((channels, name), ([c.casefold() for c in channels], name.casefold())):
+    for candidates, wanted in (
+        (channels, name),
+        ([c.casefold() for c in channels], name.casefold()),
+    ):
         if wanted in candidates:
             return list(candidates).index(wanted)
     raise ModelError(f"the {role} {name!r} is not among the channels: {', '.join(channels[:20])}")

@@ -94,7 +94,7 @@ class Model:
         if _least_correlation(self.Sigma_r) < 1e-13:
             raise ModelError("Sigma_r = C P C' + Sigma_v is singular: give every output some noise")
         optimal = np.linalg.solve(self.Sigma_r, self.C @ self.P @ self.A.T).T
-        self.L = optimal if L is None else _matrix("L", L)
+        self.L = _matrix("L", optimal if L is None else L)
 
     @classmethod
     def from_mapping(cls, keys: Mapping[str, Any]) -> Self:

@@ -29,7 +29,7 @@ class Pace:
         if known.any():
             usual, long = np.quantile(known, [0.5, 0.98], method="nearest")
             # Where most samples share their stamp with the one before, only the mean tells.
-            self.period = float(usual or known.clip(max=long or None).mean())
+            self.period = float(usual or np.minimum(known, long or math.inf).mean())
             self.gap = 2.5 * self.period + 1.5 * max(float(long) - self.period, 0)
         return np.asarray(steps > self.gap)
 

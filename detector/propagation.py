@@ -118,8 +118,8 @@ def _gains(model: Model, most: int) -> tuple[Floats, Floats]:
     while np.trace(responses[-1] @ model.P @ responses[-1].T) > NEGLIGIBLE**2:
         if len(responses) > min(most, 100_000):
             raise ModelError(
-                f"the estimator remembers more than {len(responses) - 1:,} steps, the limit at this "
-                "size: lower the order, or take the moments from data"
+                f"the estimator remembers more than {len(responses) - 1:,} steps, the limit at "
+                "this size: lower the order, or take the moments from data"
             )
         responses.append(responses[-1] @ F)
     past = np.array(responses)

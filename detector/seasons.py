@@ -39,7 +39,9 @@ class Season:
     @classmethod
     def fixed(cls, name: str, timezone: str, profile: Floats) -> Self:
         empty = np.zeros((0, 0))
-        return cls(CYCLES[name][0], timezone, profile, empty, empty, np.zeros((0, 2), np.int64), 0, True)
+        return cls(
+            CYCLES[name][0], timezone, profile, empty, empty, np.zeros((0, 2), np.int64), 0, True
+        )
 
     def at(self, times: Floats) -> Floats:
         return self.profile[self._ticks(times) % len(self.profile)]
@@ -62,14 +64,18 @@ class Season:
             np.add.at(self.sums, phases, np.nan_to_num(rows))
             np.add.at(self.counts, phases, ~np.isnan(rows))
 
-    def object(self, rows: Floats, times: Floats) -> None:
-        """Note rows that alarmed. A phase that does so cycle after cycle was learned wrong."""
-        for row, tick in zip(rows, self._ticks(times), strict=True) if self.sums.size else ():
-            cycle, phase = divmod(int(tick), len(self.profile))
+    def study(self, rows: Floats, times: Floats, healthy: Bools, disputed: Bools) -> None:
+        """Learn the healthy rows. A phase that alarms cycle after cycle was learned wrong."""
+        start = 0
+        for i in np.flatnonzero(disputed).tolist() if self.sums.size else ():
+            self.learn(rows[start:i][healthy[start:i]], times[start:i][healthy[start:i]])
+            cycle, phase = divmod(int(self._ticks(times[i : i + 1])[0]), len(self.profile))
             last, count = self.strikes[phase]
             self.strikes[phase] = cycle, count + cycle - last if cycle - last in (0, 1) else 1
             if self.strikes[phase, 1] >= STRIKES:
-                self.sums[phase], self.counts[phase] = np.nan_to_num(row), ~np.isnan(row)
+                self.sums[phase], self.counts[phase] = np.nan_to_num(rows[i]), ~np.isnan(rows[i])
+            start = i + 1
+        self.learn(rows[start:][healthy[start:]], times[start:][healthy[start:]])
 
     def shift(self, offsets: Floats) -> None:
         """Raise the whole profile, as a new normal does."""
@@ -77,7 +83,7 @@ class Season:
         self.profile += offsets
 
     def refresh(self, period: float) -> None:
-        """Bring the profile up to date. Phases that no sample has met lie between their neighbours."""
+        """Bring the profile up to date. A phase with no sample lies between its neighbours."""
         phases = np.arange(len(self.sums))
         for j in range(self.sums.shape[1]):
             seen: Bools = self.counts[:, j] > 0

@@ -58,7 +58,7 @@ def stuck(channel: int) -> Fault:
 
 
 def zero_alarm(model: Model, threshold: float, direction: Callable[[int], ArrayLike]) -> Fault:
-    """The paper's attack δ = −Ce − v + Σr^½ δ̄, with δ̄ along `direction(age)` and δ̄'δ̄ just under α."""
+    """The paper's δ = −Ce − v + Σr^½ δ̄, with δ̄ along `direction(age)` and δ̄'δ̄ just under α."""
     root = symmetric_root(model.Sigma_r) * np.sqrt(threshold * (1 - 1e-9))
 
     def attack(scene: Scene) -> Floats:

@@ -1,4 +1,4 @@
-"""A detector's whole state as bytes: a format version, a checksum, and MessagePack by field name."""
+"""A detector's whole state as bytes: a version, a checksum, and MessagePack by field name."""
 
 import struct
 import zlib

@@ -16,7 +16,7 @@ from detector.judge import Judge, Lore
 from detector.kalman import Kalman
 from detector.kernel import OUTLYING, TAIL, WEIGHTS
 
-FOLDS = 5
+FOLDS = 6
 
 
 def learn(
@@ -28,13 +28,16 @@ def learn(
     """
     cleaned = cleaning.clean(rows)
     count, width = rows.shape
-    folds = [slice(*ends) for ends in itertools.pairwise(np.linspace(0, count, FOLDS + 1, dtype=int))]
+    folds = [
+        slice(*ends) for ends in itertools.pairwise(np.linspace(0, count, FOLDS + 1, dtype=int))
+    ]
     centre, scale = np.zeros(width), np.ones(width)
     if given is None:
         centre, scale = cleaning.units(cleaned.rows, centred=not residuals)
     standard = (cleaned.rows - centre) / scale
     floor = cleaning.variance_floor(standard[:, :p]) if given is None else np.zeros(p)
 
+    breaks = np.concatenate([[True], breaks[1:]])
     lags = 0 if residuals else autoregression.usable_orders(count, width)[-1]
     linked = np.convolve(breaks, np.ones(lags + 1))[:count] == 0 if lags else np.ones(count, bool)
     if linked.mean() < 0.5:
@@ -77,7 +80,7 @@ def learn(
     spreads = np.array([(v.T * used) @ v for v in vectors])
     table = np.column_stack(measures)
     levels = np.quantile(table[weights > 0], 1 - TAIL, axis=0)
-    lore = Lore(model, floor, shrinkages, given is None, cleaning.decimal_step(cleaned.rows[-200:, :p]))
+    lore = Lore(model, floor, shrinkages, own_covariance=given is None)
     if model is not None:
         kalman = model.kalman(gram, np.eye(p), standard[::-1])
     judge = Judge.start(kalman, lore, columns, centre, scale)

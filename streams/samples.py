@@ -1,7 +1,7 @@
 """Samples on their way to a detector: one at a time from a feed, in blocks from a recording."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from detector.arrays import Floats
 
@@ -32,6 +32,7 @@ class Block:
     """Consecutive samples of one stream: a row a sample, a column a channel, NaN where missing.
 
     `times` is None for a recording that has none. `labels` is the column named by `--label`.
+    In a `partial` block, rows with the same time are parts of one sample, as in a long table.
     """
 
     stream: str
@@ -39,3 +40,8 @@ class Block:
     times: Floats | None
     values: Floats
     labels: Floats | None = None
+    partial: bool = False
+
+    def rows(self, index: Any) -> "Block":
+        times, labels = (None if a is None else a[index] for a in (self.times, self.labels))
+        return replace(self, times=times, values=self.values[index], labels=labels)

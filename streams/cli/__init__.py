@@ -76,7 +76,11 @@ def _version(chosen: str | None) -> str:
 
 
 def _complain(error: Exception, status: int) -> int:
-    named = isinstance(error, OSError) and error.filename and error.strerror
-    text = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else error
-    print(f"tailfence: {text}", file=sys.stderr)
+    from streams.text import printable
+
+    lines: Sequence[object] = error.args if isinstance(error, InputError) else [error]
+    if isinstance(error, OSError) and error.filename:
+        lines = [f"{error.filename}: {error.strerror}"]
+    for line in lines:
+        print(f"tailfence: {printable(str(line))}", file=sys.stderr)
     return status

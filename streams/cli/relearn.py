@@ -1,0 +1,11 @@
+"""`tailfence relearn`."""
+
+import argparse
+
+from streams.cli import operator
+
+configure = operator.configure
+
+
+def execute(args: argparse.Namespace) -> None:
+    operator.order(args, "relearn")

@@ -1,0 +1,42 @@
+"""`tailfence run`."""
+
+import argparse
+import contextlib
+import gc
+import threading
+
+from detector import Settings
+from detector.compiled import KERNEL
+from streams.cli.logs import on_stop, start_logging
+from streams.cli.options import add_settings, load_config
+from streams.config import BrokerSettings, ServiceSettings, SourceSettings
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_settings(parser, BrokerSettings, ServiceSettings, Settings, SourceSettings)
+
+
+def execute(args: argparse.Namespace) -> None:
+    stop = threading.Event()
+    on_stop(stop.set)
+    config = load_config(args)
+    start_logging(config.service.log)
+    from streams.service import Service
+
+    with contextlib.ExitStack() as stack:
+        service = Service(config, stop)
+        stack.callback(service.close)
+        if config.service.http:
+            from streams.web.server import serving
+
+            stack.enter_context(serving(config.service, service.board))
+        _load_ahead()
+        service.run()
+
+
+def _load_ahead() -> None:
+    """Load now what would otherwise hold up a sample later."""
+    import river.drift  # noqa: F401
+
+    KERNEL.compile()
+    gc.freeze()  # or each full collection would walk all that was loaded

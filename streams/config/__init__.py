@@ -1,0 +1,21 @@
+"""Settings from a TOML file and from flags, which override it."""
+
+from streams.config.load import Config, StreamConfig, read_model
+from streams.config.schema import (
+    BrokerSettings,
+    FileSettings,
+    Join,
+    ServiceSettings,
+    SourceSettings,
+)
+
+__all__ = [
+    "BrokerSettings",
+    "Config",
+    "FileSettings",
+    "Join",
+    "ServiceSettings",
+    "SourceSettings",
+    "StreamConfig",
+    "read_model",
+]

@@ -1,0 +1,209 @@
+"""Read a config, check every key, and answer which settings hold for a stream.
+
+Top-level keys are the flags' names. `[streams."FILTER"]` overrides them for the streams that match,
+later tables over earlier ones. `[join.NAME]` makes one stream of several.
+"""
+
+import dataclasses
+import difflib
+import tomllib
+import typing
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from detector import Model, ModelError, Settings
+from streams.config.schema import (
+    BrokerSettings,
+    FileSettings,
+    Join,
+    ServiceSettings,
+    SourceSettings,
+)
+from streams.errors import InputError
+from streams.text import guess_encoding
+from streams.topics import matches, require_filter
+
+FORMAT_VERSION = 1
+PER_STREAM = (Settings, SourceSettings)
+GROUPS = (*PER_STREAM, FileSettings, BrokerSettings, ServiceSettings)
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class StreamConfig:
+    detector: Settings
+    source: SourceSettings
+    model: Model | None
+
+
+class Config:
+    """Checked settings. `flags` are values from the command line, and win over the file's."""
+
+    def __init__(self, path: Path | None = None, flags: Mapping[str, Any] | None = None) -> None:
+        document = read_toml(path) if path else {}
+        self._path = path
+        if (version := document.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise InputError(f"{path}: version is {version!r}; this release reads {FORMAT_VERSION}")
+        streams, joins = self._tables(document, "streams"), self._tables(document, "join")
+        self._flags = _typed(flags or {}, GROUPS, "", Path())
+        self._defaults = self._read(document, GROUPS, "")
+        self._overrides = {
+            pattern: self._read(table, PER_STREAM, f'[streams."{pattern}"]: ')
+            for pattern, table in streams.items()
+        }
+        self._resolved: dict[tuple[str, ...], StreamConfig] = {}
+        self._models: dict[str, Model] = {}
+
+        where = f"{path}: " if path else ""
+        values = self._defaults | self._flags
+        self.files = _build(FileSettings, values, where)
+        self.broker = _build(BrokerSettings, values, where)
+        self.service = _build(ServiceSettings, values, where)
+        self.joins = {
+            name: _build(Join, self._read(table, (Join,), f"[join.{name}]: "), f"{where}{name}: ")
+            for name, table in joins.items()
+        }
+        self.default = self._resolve(())
+        for pattern in self._overrides:
+            try:
+                require_filter(pattern)
+            except ValueError as error:
+                raise InputError(f"{where}{error}") from None
+            self._resolve((pattern,))
+        self.input_topics = {c.source.inputs_from for c in self._resolved.values()} - {None}
+
+    def for_stream(self, *names: str) -> StreamConfig:
+        """The settings for a stream, given its name and the topic that it came on."""
+        return self._resolve(
+            tuple(f for f in self._overrides if any(matches(f, name) for name in names))
+        )
+
+    def _resolve(self, patterns: tuple[str, ...]) -> StreamConfig:
+        if patterns not in self._resolved:
+            values: dict[str, Any] = {}
+            for layer in (self._defaults, *(self._overrides[f] for f in patterns), self._flags):
+                # A model and `residuals` exclude each other, so the later layer's choice stands.
+                values |= {"model": None} if layer.get("residuals") else {}
+                values |= {"residuals": False} if layer.get("model") else {}
+                values |= layer
+            where = f"{self._path}: " if self._path else ""
+            where += "".join(f'[streams."{pattern}"]: ' for pattern in patterns)
+            detector, source = (
+                _build(Settings, values, where),
+                _build(SourceSettings, values, where),
+            )
+            if source.model and detector.residuals:
+                raise InputError(f"{where}give a model or residuals, not both")
+            model = self._model(source.model) if source.model else None
+            if source.inputs_from and not (detector.inputs or (model and model.inputs)):
+                raise InputError(f"{where}inputs_from needs inputs, the names to take from it")
+            self._resolved[patterns] = StreamConfig(detector, source, model)
+        return self._resolved[patterns]
+
+    def _model(self, path: str) -> Model:
+        if path not in self._models:
+            self._models[path] = read_model(Path(path))
+        return self._models[path]
+
+    def _tables(self, document: dict[str, Any], key: str) -> dict[str, dict[str, Any]]:
+        tables = document.pop(key, {})
+        if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
+            raise InputError(f'{self._path}: {key} must hold tables, such as [{key}."plant/pump"]')
+        return tables
+
+    def _read(self, table: Mapping[str, Any], groups: tuple[type, ...], at: str) -> dict[str, Any]:
+        folder = self._path.parent if self._path else Path()
+        return _typed(table, groups, f"{self._path}: {at}", folder)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    data = path.read_bytes()
+    try:
+        text = data.decode(guess_encoding(data)).removeprefix("\ufeff")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def read_model(path: Path) -> Model:
+    try:
+        return Model.from_mapping(read_toml(path))
+    except ModelError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _fields(groups: tuple[type, ...]) -> dict[str, dataclasses.Field[Any]]:
+    return {field.name: field for group in groups for field in dataclasses.fields(group)}
+
+
+def _typed(
+    table: Mapping[str, Any], groups: tuple[type, ...], where: str, folder: Path
+) -> dict[str, Any]:
+    fields, values = _fields(groups), {}
+    for written, value in table.items():
+        key = written.lower().replace("-", "_")
+        if key not in fields:
+            raise InputError(where + _unknown(written, value, fields))
+        if key in values:
+            raise InputError(f"{where}{key} is given twice")
+        field = fields[key]
+        try:
+            values[key] = _convert(value, field)
+        except msgspec.ValidationError:
+            raise InputError(f"{where}{key} must be {_kind(field.type)}, not {value!r}") from None
+        if field.metadata.get("path"):
+            values[key] = str(folder / Path(values[key]).expanduser())
+    return values
+
+
+def _convert(value: Any, field: dataclasses.Field[Any]) -> Any:
+    kinds = typing.get_args(field.type)
+    if isinstance(value, str) and typing.get_origin(field.type) is tuple:
+        parts = value.split(",") if field.metadata.get("split", True) else [value]
+        value = [part.strip() for part in parts if part.strip()]
+    elif isinstance(value, str) and str in kinds and kinds[0] in (int, float):
+        try:
+            value = kinds[0](value[:-1]) / 100 if value.endswith("%") else kinds[0](value)
+        except ValueError:
+            return value
+    elif type(value) is int and str(value) in kinds:
+        value = str(value)
+    return msgspec.convert(value, field.type, strict=False)
+
+
+def choices(kind: Any) -> list[str]:
+    """The values that a Literal inside a field's type allows."""
+    if typing.get_origin(kind) is typing.Literal:
+        return [str(choice) for choice in typing.get_args(kind)]
+    return [choice for part in typing.get_args(kind) for choice in choices(part)]
+
+
+def _kind(kind: Any) -> str:
+    if allowed := choices(kind):
+        return "one of " + ", ".join(allowed)
+    if typing.get_origin(kind) is tuple:
+        return "a list of names"
+    words = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+    return " or ".join(words[part] for part in typing.get_args(kind) or [kind] if part in words)
+
+
+def _unknown(key: str, value: Any, known: Collection[str]) -> str:
+    if key in _fields(GROUPS):
+        return f"{key} holds for the whole program: put it at the top of the file"
+    nearest = difflib.get_close_matches(key.lower(), [*known, "streams", "join"], 1, 0)[0]
+    hint = '; defaults go at the top of the file, overrides in [streams."FILTER"]'
+    return f"unknown key {key!r}; the nearest known one is {nearest!r}" + hint * isinstance(
+        value, dict
+    )
+
+
+def _build(group: type[T], values: Mapping[str, Any], where: str) -> T:
+    try:
+        return group(**{key: values[key] for key in _fields((group,)).keys() & values})
+    except ValueError as error:
+        raise InputError(f"{where}{error}") from None

@@ -1,0 +1,177 @@
+"""The settings of all that lies around the detector, each declared once."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Literal
+
+from detector.settings import seconds, setting
+from streams.topics import publishable, require_filter
+
+Format = Literal[
+    "auto",
+    "json",
+    "tasmota",
+    "zigbee2mqtt",
+    "shelly",
+    "telegraf",
+    "influx",
+    "ttn",
+    "opcua",
+    "kepware",
+    "senml",
+    "sparkplug",
+]
+
+
+@dataclass(frozen=True)
+class SourceSettings:
+    """What a stream is made of. Like the detector's settings, these can differ by topic."""
+
+    model: str | None = setting(
+        None, "a model file; with none, a model is learned", metavar="FILE.toml", path=True
+    )
+    channels: tuple[str, ...] = setting(
+        (), "the only columns or keys to watch; * is a wildcard", metavar="COL,COL"
+    )
+    ignore: tuple[str, ...] = setting(
+        (), "columns or keys to leave out; * is a wildcard", metavar="COL,COL"
+    )
+    time_key: str | None = setting(
+        None, "the column or key that holds the time, or none", metavar="COL"
+    )
+    stream_key: str | None = setting(
+        None, "the column or key whose value tells streams apart", metavar="COL"
+    )
+    format: Format = setting("auto", "the shape of the payloads", metavar="NAME")  # noqa: RUF009
+    inputs_from: str | None = setting(
+        None, "a topic whose latest values supply the inputs", metavar="TOPIC"
+    )
+    silent_after: str = setting(
+        "auto", "silence that raises an incident: auto, never or a duration", metavar="DURATION"
+    )
+
+    def __post_init__(self) -> None:
+        if self.silent_after not in ("auto", "never"):
+            seconds(self.silent_after)
+
+    def wanted(self, name: str) -> bool | None:
+        """Whether the user asked for a channel or against it; None where nothing was said."""
+        if any(names(pattern, name) for pattern in self.ignore):
+            return False
+        return any(names(pattern, name) for pattern in self.channels) if self.channels else None
+
+
+@dataclass(frozen=True)
+class FileSettings:
+    """What settles a recording that can be read in two ways. Each is found by itself otherwise."""
+
+    encoding: str | None = setting(None, "text encoding, such as cp1251", metavar="NAME")
+    separator: str | None = setting(None, "a character, tab or space", metavar="CHAR")
+    decimal: Literal["point", "comma"] | None = setting(None, "the decimal mark")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = setting(None, "how 01/02/03 is read")
+    header: Literal["yes", "no"] | None = setting(None, "whether the first row holds names")
+    sheet: str | None = setting(None, "the sheet of a workbook", metavar="NAME")
+
+    def __post_init__(self) -> None:
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+            b"".decode(self.encoding or "utf-8", "strict")
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"encoding {self.encoding!r} is not known") from None
+        if self.separator not in (None, "tab", "space") and not re.fullmatch(
+            r"[\t -!#-~]", self.separator or ""
+        ):
+            raise ValueError("separator must be one plain character, tab or space")
+
+
+@dataclass(frozen=True)
+class BrokerSettings:
+    """How to reach the broker. The password comes from a file or from TAILFENCE_PASSWORD."""
+
+    broker: str | None = setting(None, "mqtt://, mqtts://, ws:// or wss://HOST:PORT", metavar="URL")
+    topic: tuple[str, ...] = setting((), "topic filters to watch", metavar="FILTER", split=False)
+    qos: Literal[0, 1] = setting(1, "quality of service for samples")
+    protocol: Literal["auto", "5", "3.1.1"] = setting("auto", "MQTT version; auto tries 5 first")
+    username: str | None = setting(None, "name to log in with", metavar="NAME")
+    password_file: str | None = setting(
+        None, "file that holds the password, else TAILFENCE_PASSWORD", metavar="FILE", path=True
+    )
+    ca_file: str | None = setting(
+        None, "authorities to trust in place of the system's", metavar="FILE", path=True
+    )
+    cert_file: str | None = setting(None, "client certificate", metavar="FILE", path=True)
+    key_file: str | None = setting(None, "the certificate's key", metavar="FILE", path=True)
+    insecure: bool = setting(False, "accept any certificate from the broker")
+    client_id: str | None = setting(None, "MQTT client id; by default one is made", metavar="ID")
+
+    def __post_init__(self) -> None:
+        for pattern in self.topic:
+            require_filter(pattern)
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+
+
+@dataclass(frozen=True)
+class ServiceSettings:
+    """The live service as a whole."""
+
+    state: str | None = setting(None, "folder for durable state", metavar="DIR", path=True)
+    prefix: str = setting("tailfence", "the first level of all published topics", metavar="TOPIC")
+    http: str | None = setting(None, "serve the page, API and metrics here", metavar="HOST:PORT")
+    token_file: str | None = setting(
+        None, "file that holds the HTTP token, else TAILFENCE_TOKEN", metavar="FILE", path=True
+    )
+    http_hosts: tuple[str, ...] = setting(
+        (), "further host names that the page answers to", metavar="NAME,NAME"
+    )
+    name: str | None = setting(None, "tells this service's status from others'", metavar="NAME")
+    share: str | None = setting(None, "own the Ith of N shares of the streams", metavar="I/N")
+    max_streams: int = setting(20_000, "streams beyond this many are refused", metavar="N")
+    expire: str = setting("30d", "forget a stream after this much silence", metavar="DURATION")
+    history: int = setting(10_000, "events kept on disk once they are sent", metavar="N")
+    commands: bool = setting(False, "take ack, shelve and relearn over MQTT")
+    rebirth: bool = setting(False, "ask Sparkplug nodes for a birth that was missed")
+    home_assistant: bool = setting(False, "announce each stream through Home Assistant discovery")
+    log: Literal["text", "json"] = setting("text", "the form of log lines")
+
+    def __post_init__(self) -> None:
+        seconds(self.expire)
+        for key in ("prefix", "name"):
+            value = getattr(self, key)
+            if value is not None and (not value.strip("/$") or publishable(value) != value):
+                raise ValueError(f"{key} must be a topic with no wildcard, not {value!r}")
+        if min(self.max_streams, self.history) < 1:
+            raise ValueError("max_streams and history must be at least 1")
+        if not 1 <= self.shares[0] <= self.shares[1]:
+            raise ValueError(f"share must be like 1/3, the first of three, not {self.share!r}")
+
+    @property
+    def shares(self) -> tuple[int, int]:
+        found = re.fullmatch(r"(\d+)/(\d+)", self.share or "1/1")
+        return (int(found[1]), int(found[2])) if found else (0, 0)
+
+
+@dataclass(frozen=True)
+class Join:
+    """Several streams sampled together as one."""
+
+    topics: tuple[str, ...] = setting((), "filters of the streams to join", split=False)
+    period: str = setting("10s", "time between joined samples")
+    stale: str | None = setting(None, "a value older than this is missing; by default 5 periods")
+
+    def __post_init__(self) -> None:
+        if not self.topics:
+            raise ValueError("topics must list what to join")
+        for pattern in self.topics:
+            require_filter(pattern)
+        if seconds(self.stale or self.period) < seconds(self.period):
+            raise ValueError("stale must be at least the period")
+
+
+def names(pattern: str, name: str) -> bool:
+    """Whether a user's word names a column, in any letter case. Only * is special."""
+    literal = re.sub(r"[\[?]", r"[\g<0>]", pattern.strip().casefold())
+    return fnmatchcase(name.casefold(), literal)

@@ -1,0 +1,5 @@
+"""Talking to a broker."""
+
+from streams.mqtt.link import Link
+
+__all__ = ["Link"]

@@ -1,0 +1,191 @@
+"""Rows of cells to a frame: finding the header among titles and units, and rows that don't fit."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from streams.errors import InputError
+from streams.recordings.notes import Notes
+from streams.recordings.numbers import looks_numeric
+from streams.recordings.stamps import is_moment
+from streams.text import excerpt
+from streams.values import MISSING, SWITCHES
+
+LINE = "\0line"
+HEAD_ROWS = 200
+Row = tuple[int, list[str]]
+
+_TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|min|max)\b", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|.{0,7}|.*[/°%:].*")
+
+
+@dataclass
+class Grid:
+    """A table's columns. `start` is the line of the first data row; `preamble` what stood above."""
+
+    names: list[str]
+    named: bool
+    start: int
+    preamble: set[tuple[str, ...]]
+
+    @classmethod
+    def find(cls, rows: Sequence[Row], header: str | None, notes: Notes) -> "Grid":
+        rows = [(line, cells) for line, cells in rows if any(cells) and not _comment(cells)] or []
+        data = [(line, cells) for line, cells in rows if _is_data(cells)]
+        if not data:
+            raise InputError("no row holds a number" if rows else "there is nothing in it")
+        width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
+        filled = Counter(_filled(cells) for _, cells in data).most_common(1)[0][0]
+        first = _first_data_row(rows, width, filled)
+        above = [row for row in rows[:first] if _could_name(row[1], width, filled)]
+        if header == "yes" and not above:
+            above, first = [rows[first]], first + 1
+        names = [] if header == "no" or not above else _header(above)
+        if first >= len(rows):
+            raise InputError("there is a header but no data")
+        for line, cells in rows[:first]:
+            if cells is not names:
+                notes.problems.add("rows above the data skipped", _at(line, cells))
+        width = max(width, len(_trimmed(names)))
+        preamble = {_key(cells) for _, cells in rows[:first]}
+        return cls(_unique(names, width), bool(names), rows[first][0], preamble)
+
+    def frame(self, rows: Iterable[Row], notes: Notes) -> pl.DataFrame:
+        """The data rows as columns of text, with each row's line number."""
+        width, lines, kept = len(self.names), [], []
+        order: list[int] | None = self._order
+        for line, cells in rows:
+            if line < self.start or not any(cells) or _comment(cells):
+                continue
+            if not cells[0][:1].isdigit() and self._not_data(line, cells, notes):
+                order = self._order
+                continue
+            if len(cells) != width:
+                if any(cells[width:]) or len(cells) < len(_trimmed(self._required)):
+                    cause = f"rows without {width} cells skipped"
+                    notes.problems.add(cause, _at(line, cells))
+                    continue
+                cells = (cells + [""] * width)[:width]
+            lines.append(line)
+            kept.append([cells[i] for i in order] if order else cells)
+        columns = list(zip(*kept, strict=True)) or [()] * width
+        named = {n: pl.Series(c, dtype=pl.String) for n, c in zip(self.names, columns, strict=True)}
+        return pl.DataFrame({**named, LINE: pl.Series(lines, dtype=pl.Int64)})
+
+    def __post_init__(self) -> None:
+        self._order: list[int] | None = None
+        self._required = ["" if self.named and is_unnamed(n) else n for n in self.names]
+        self._folded = [name.casefold() for name in self._required]
+
+    @property
+    def reordered(self) -> bool:
+        return self._order is not None
+
+    def _not_data(self, line: int, cells: list[str], notes: Notes) -> bool:
+        """A header or title again, where files were joined, or a row of totals."""
+        key = _key(cells)
+        if self.named and sorted(key) == sorted(filter(None, self._folded)):
+            folded = [cell.casefold() for cell in cells] + [""] * len(self.names)
+            order = [folded.index(name) for name in self._folded]
+            self._order = None if key == tuple(filter(None, self._folded)) else order
+            return True
+        if _TOTALS.fullmatch(cells[0].rstrip(":")):
+            notes.problems.add("rows of totals skipped", _at(line, cells))
+            return True
+        if self.named and len(set(key) & set(self._folded)) > len(self.names) / 2 > 0.5:
+            raise InputError(f"line {line}: a header with other columns: split the file there")
+        return key in self.preamble
+
+
+def is_unnamed(name: str) -> bool:
+    return re.fullmatch(r"column \d+|unnamed: \d+", name.lower()) is not None
+
+
+def _is_value(cell: str) -> bool:
+    word = cell.lower()
+    if word in MISSING or word in SWITCHES:
+        return False
+    return looks_numeric(cell) or is_moment(cell)
+
+
+def _is_data(cells: list[str]) -> bool:
+    return any(_is_value(cell) or cell.lower() in SWITCHES for cell in cells)
+
+
+def _first_data_row(rows: Sequence[Row], width: int, filled: int) -> int:
+    """The row after the last one, near the top, that has words where the data has values."""
+    body = [cells for _, cells in rows[len(rows) // 2 :] if len(cells) == width]
+    valued = [i for i in range(width) if 2 * sum(_is_data([r[i]]) for r in body) > len(body)]
+    candidates = [i for i, (_, cells) in enumerate(rows) if _is_data(cells)]
+
+    def wordy(cells: list[str]) -> bool:
+        words = [c for i, c in enumerate(cells) if i in valued and c and not _is_data([c])]
+        words = [word for word in words if word.lower() not in MISSING]
+        return bool(words) and (
+            2 * len(words) >= len(valued) or (0 in valued and cells[0] in words)
+        )
+
+    headers = [
+        i
+        for i, (_, cells) in enumerate(rows[:50])
+        if _could_name(cells, width, filled) and wordy(cells)
+    ]
+    # Lines like "Serial,1234" may stand above the header, but no full row of data does.
+    full = (i for i in candidates if len(rows[i][1]) >= width and not wordy(rows[i][1]))
+    first = next((i for i in full if 2 * _filled(rows[i][1]) > filled), candidates[0])
+    last_header = max((i for i in headers if i <= first), default=-1)
+    if last_header < 0 and _counts_columns(rows[0][1]) and len(rows) > 1:
+        return 1
+    return next((i for i in candidates if i > last_header), first) if last_header >= 0 else first
+
+
+def _counts_columns(cells: list[str]) -> bool:
+    """The header 0, 1, 2 that pandas writes for columns with no names."""
+    numbered = cells[1:] if not cells[0] else cells
+    return len(numbered) > 1 and numbered == [str(i) for i in range(len(numbered))]
+
+
+def _could_name(cells: list[str], width: int, filled: int) -> bool:
+    return len(cells) >= min(width, filled) and (2 * _filled(cells) > filled or filled == 1)
+
+
+def _header(above: Sequence[Row]) -> list[str]:
+    """Of the rows that could name the columns: the last, unless that holds units."""
+    fullest = max(len({cell for cell in cells if cell}) for _, cells in above)
+    rows = [cells for _, cells in above if len({cell for cell in cells if cell}) == fullest]
+    if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[-1]) and fullest > 1:
+        return rows[-2]
+    return rows[-2] if len(rows) > 1 and rows[-1][0][:1] in tuple("([°%") else rows[-1]
+
+
+def _unique(names: list[str], width: int) -> list[str]:
+    unique: list[str] = []
+    for i, name in enumerate((names + [""] * width)[:width], start=1):
+        name = " ".join(name.replace("\0", "").split()) or f"column {i}"
+        while name in unique:
+            name = f"{name} ({i})"
+        unique.append(name)
+    return unique
+
+
+def _comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and cells[0] != "#" and cells[0].lower() not in MISSING
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
+def _key(cells: list[str]) -> tuple[str, ...]:
+    return tuple(cell.casefold() for cell in cells if cell)
+
+
+def _at(line: int, cells: list[str]) -> str:
+    return f"line {line}: {excerpt(', '.join(filter(None, cells)))}"

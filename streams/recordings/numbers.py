@@ -1,0 +1,134 @@
+"""Columns of text to numbers: decimal commas, digit groups, units, and words for missing."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import polars as pl
+
+from streams.errors import InputError
+from streams.values import read_value
+
+Decimal = Literal["point", "comma"]
+
+_QUANTITY = re.compile(
+    r"(?P<open>\()?(?P<sign>[-+]?)\s?(?P<money>[$€£¥]?)\s?(?P<sign2>-?)"
+    r"(?P<digits>\d(?:[\d.,]|[ '’](?=\d{3}))*|[.,]\d+)(?P<exponent>[eE][-+]?\d+)?"
+    r"(?P<after>-?)\s?(?P<unit>(?:[^\W\d_]|[%°‰$€£¥℃℉])(?:[^\W\d]|[%°/·*^ .]|(?<=[m^])[23]|[²³])*)?"
+    r"(?(open)\))"
+)
+_WELL_FORMED = re.compile(r"(\d*|\d{1,3}([, '’]\d{3})+|\d{1,2}(,\d\d)+,\d{3})(\.\d*)?")
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_SWAP = str.maketrans(".,", ",.")
+_PREFIXES = {"": 1, "n": 1e-9, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "c": 1e-2, "h": 1e2}
+_PREFIXES |= {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "Ki": 2**10, "Mi": 2**20, "Gi": 2**30}
+
+
+class Spelling(NamedTuple):
+    """How one column writes its numbers."""
+
+    decimal: Decimal
+    unit: str
+
+
+def looks_numeric(cell: str) -> bool:
+    return read_value(cell) is not None or _quantity(cell) is not None
+
+
+def decimal_votes(cells: Iterable[str]) -> tuple[Counter[Decimal], str | None]:
+    """The cells that show a decimal mark beyond doubt, and one like 1,234 that does not."""
+    votes: Counter[Decimal] = Counter()
+    doubtful = None
+    for cell in cells:
+        if not (found := _quantity(cell)):
+            continue
+        digits = found["digits"]
+        if _EITHER.fullmatch(digits) and not found["exponent"]:
+            doubtful = cell if "," in digits else doubtful
+        elif (point := _fits(digits, "point")) != _fits(digits, "comma"):
+            votes["point" if point else "comma"] += 1
+    return votes, doubtful
+
+
+def spellings(samples: dict[str, list[str]], decimal: Decimal | None) -> dict[str, Spelling]:
+    """Each column's decimal mark, by its own evidence and else the file's, and its unit."""
+    evidence = {name: decimal_votes(cells) for name, cells in samples.items()}
+    overall = sum((votes for votes, _ in evidence.values()), Counter[Decimal]())
+    result = {}
+    for name, (votes, doubtful) in evidence.items():
+        if doubtful and not (decimal or overall):
+            raise InputError(
+                f"column {name!r}: the comma in {doubtful!r} may be a decimal mark or group "
+                "thousands: settle it with --decimal comma or --decimal point"
+            )
+        ranked = (votes or overall).most_common(1)
+        units = Counter(found["unit"] or "" for found in map(_quantity, samples[name]) if found)
+        result[name] = Spelling(
+            decimal or (ranked[0][0] if ranked else "point"),
+            max(units, key=units.__getitem__, default=""),
+        )
+    return result
+
+
+def read_cell(cell: str, spelling: Spelling) -> float | None:
+    """A cell's value in the column's unit: NaN if it is missing, None if it is unreadable.
+
+    >>> read_cell("1.234,5 W", Spelling("comma", "W")), read_cell("1.2 kW", Spelling("point", "W"))
+    (1234.5, 1200.0)
+    """
+    found = _quantity(cell)
+    if not found:
+        return read_value(cell)
+    digits = found["digits"]
+    if not _fits(digits, spelling.decimal):
+        # A lone 0.5 in a column of decimal commas can still be only one thing.
+        if not _fits(digits, "comma" if spelling.decimal == "point" else "point"):
+            return None
+        digits = digits.translate(_SWAP)
+    digits = digits.translate(_SWAP) if spelling.decimal == "comma" else digits
+    value = float(re.sub(r"[, '’]", "", digits) + (found["exponent"] or ""))
+    negative = found["open"] or "-" in found["sign"] + found["sign2"] + found["after"]
+    factor = _factor(found["unit"] or "", spelling.unit)
+    if factor is None:
+        return None
+    return (-value if negative else value) * factor if math.isfinite(value) else math.nan
+
+
+def read_column(column: pl.Series, spelling: Spelling) -> pl.Series:
+    """Floats, with NaN for missing cells and null for unreadable ones."""
+    if column.dtype != pl.String:
+        return column.cast(pl.Float64).fill_null(math.nan)
+    text = column.fill_null("").str.strip_chars()
+    plain = text
+    if spelling.decimal == "comma":
+        plain = text.str.replace(".", "!", literal=True).str.replace(",", ".", literal=True)
+    values = plain.cast(pl.Float64, strict=False)
+    if not values.null_count():
+        return values
+    others = text.filter(values.is_null()).unique()
+    read = pl.Series([read_cell(cell, spelling) for cell in others], dtype=pl.Float64)
+    return values.fill_null(text.replace_strict(others, read, default=None))
+
+
+def _quantity(cell: str) -> re.Match[str] | None:
+    cell = " ".join(cell.replace("−", "-").replace("–", "-").split())
+    return _QUANTITY.fullmatch(cell.removeprefix("'").removeprefix("=").strip('"'))
+
+
+def _fits(digits: str, decimal: Decimal) -> bool:
+    digits = digits.translate(_SWAP) if decimal == "comma" else digits
+    return _WELL_FORMED.fullmatch(digits) is not None and not digits.startswith("0,")
+
+
+def _factor(unit: str, wanted: str) -> float | None:
+    """Dashboards write 900 W beside 1.2 kW. Any other change of unit can't be read."""
+    if unit in ("", wanted):
+        return 1.0
+    for prefix, factor in _PREFIXES.items():
+        for other, divisor in _PREFIXES.items():
+            base = unit.removeprefix(prefix)
+            if wanted == other + base and unit == prefix + base and (base or prefix in "kKMG"):
+                return factor / divisor
+    return None

@@ -1,0 +1,93 @@
+"""Blocks as a file holds them, to blocks in time order."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from streams.problems import Problems
+from streams.samples import Block
+from streams.times import format_time
+
+YEAR = 365 * 86_400
+
+
+class OutOfOrder(Exception):
+    """A long recording turned out not to be in time order: read it again with `sort`."""
+
+
+def in_time_order(blocks: Iterable[Block], problems: Problems, sort: bool) -> Iterator[Block]:
+    """With `sort`, one block a stream. Without, memory is flat, and only each block is sorted."""
+    held: dict[str, list[Block]] = {}
+    latest: dict[str, float] = {}
+    for block in blocks:
+        parts = held.setdefault(block.stream, [])
+        parts.append(_mended(block, problems))
+        if not sort:
+            whole = _ordered(_joined(parts), latest, problems)
+            # The last sample of a long table may go on in the next block.
+            parts[:] = [whole.rows(slice(-1, None))] if block.partial else []
+            if len((ready := whole.rows(slice(-1)) if block.partial else whole).values):
+                latest[block.stream] = -math.inf if ready.times is None else ready.times[-1]
+                yield ready
+    for parts in filter(None, held.values()):
+        yield _ordered(_joined(parts), latest, problems)
+
+
+def _mended(block: Block, problems: Problems) -> Block:
+    """A time that is missing, or far from all others like 1970 or 2099, becomes its neighbour's."""
+    if block.times is None:
+        return block
+    sample = block.times[:: 1 + len(block.times) // 2000]
+    low, middle, high = np.nanquantile(sample, [0.1, 0.5, 0.9], method="nearest")
+    wrong = ~(np.abs(block.times - middle) <= max(5 * YEAR, 10 * (high - low)))
+    if not wrong.any() or wrong.all():
+        return block
+    example = str(format_time(block.times[wrong.argmax()]))
+    problems.add("absurd or missing times replaced by their neighbour's", example, int(wrong.sum()))
+    place = np.maximum.accumulate(np.where(wrong, wrong.argmin(), np.arange(len(wrong))))
+    return dataclasses.replace(block, times=block.times[place])
+
+
+def _ordered(block: Block, latest: dict[str, float], problems: Problems) -> Block:
+    times, since = block.times, latest.get(block.stream, -math.inf)
+    if times is None:
+        return block
+    if (early := times[1:] < times[:-1]).any():
+        if not block.partial:
+            example = str(format_time(times[1:][early][0]))
+            problems.add("rows out of time order sorted", example, int(early.sum()))
+        # With the newest row first, rows of the same time are upside down too.
+        rows = np.arange(len(times))[:: -1 if times[0] > times[-1] else 1]
+        rows = rows[np.argsort(times[rows], kind="stable")]
+        block, times = block.rows(rows), times[rows]
+    if times[0] < since or (block.partial and times[0] == since):
+        raise OutOfOrder
+    repeated = np.diff(times, prepend=since) == 0
+    if block.partial:
+        starts = np.flatnonzero(~repeated)
+        return dataclasses.replace(
+            block.rows(starts), values=np.fmax.reduceat(block.values, starts)
+        )
+    if repeated.any():
+        problems.add(
+            "repeated times kept", str(format_time(times[repeated][0])), int(repeated.sum())
+        )
+    return block
+
+
+def _joined(parts: list[Block]) -> Block:
+    if len(parts) == 1:
+        return parts[0]
+    channels = tuple(dict.fromkeys(name for part in parts for name in part.channels))
+    values = np.full((sum(len(part.values) for part in parts), len(channels)), math.nan)
+    start = 0
+    for part in parts:
+        columns = [channels.index(name) for name in part.channels]
+        values[start : start + len(part.values), columns] = part.values
+        start += len(part.values)
+    times = [part.times for part in parts if part.times is not None]
+    labels = [part.labels for part in parts if part.labels is not None]
+    whole = (np.concatenate(a) if len(a) == len(parts) else None for a in (times, labels))
+    return Block(parts[0].stream, channels, next(whole), values, next(whole), parts[0].partial)

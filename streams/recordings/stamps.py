@@ -1,0 +1,141 @@
+"""A column of times to epoch seconds."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime, tzinfo
+
+import numpy as np
+import polars as pl
+
+from detector.arrays import Floats
+from streams.errors import InputError
+from streams.recordings.numbers import Spelling, read_column
+from streams.times import AmbiguousDate, DateOrder, parse_moment
+
+DAY = 86_400
+SPREADSHEET_EPOCH = 25_569  # 1970-01-01 in days from the end of 1899
+_ISO = ("%Y-%m-%dT%H:%M:%S%.fZ", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f")
+_EPOCH = datetime(1970, 1, 1)
+_UNITS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+
+
+def is_moment(cell: str) -> bool:
+    try:
+        parse_moment(cell)
+    except ValueError as error:
+        return isinstance(error, AmbiguousDate)
+    return True
+
+
+class Clock:
+    """Reads one column of one file. Its first chunk settles how the column is written."""
+
+    def __init__(self, name: str, zone: tzinfo, order: DateOrder | None) -> None:
+        self._name, self._zone, self._order = name, zone, order
+        self._written: bool | None = None
+        self._scale: tuple[float, float] | None = None
+        self._last_of_day, self._days = math.nan, 0
+
+    def read(self, column: pl.Series) -> Floats:
+        """Epoch seconds, NaN where a cell is unreadable."""
+        if isinstance(column.dtype, pl.Datetime | pl.Date):
+            seconds = column.cast(pl.Datetime("us")).dt.epoch("us").to_numpy() / 1e6
+            return seconds if getattr(column.dtype, "time_zone", None) else self._local(seconds)
+        if self._written is None:
+            sample = column.drop_nulls().head(20).cast(pl.String).str.strip_suffix(".0")
+            self._written = 2 * sum(map(is_moment, sample)) > len(sample)
+        if not self._written:
+            comma = column.dtype == pl.String and column.str.contains(",").any()
+            return self._counted(read_column(column, Spelling("comma" if comma else "point", "s")))
+        if column.dtype != pl.String:
+            column = column.cast(pl.Int64, strict=False).cast(pl.String)
+        for form in _ISO:
+            if column.head(1).str.to_datetime(form, strict=False).null_count() == 0:
+                parsed = column.str.to_datetime(form, time_unit="us", strict=False, cache=False)
+                seconds = parsed.dt.epoch("us").to_numpy() / 1e6
+                if not parsed.null_count() and seconds.min() > 0:
+                    return seconds if form.endswith("Z") else self._local(seconds)
+        return self._spelled(column.fill_null("").to_list())
+
+    def _counted(self, column: pl.Series) -> Floats:
+        numbers = column.fill_null(math.nan).to_numpy()
+        if self._scale is None and np.isfinite(numbers).any():
+            self._scale = self._find_scale(numbers[np.isfinite(numbers)])
+        factor, origin = self._scale or (1.0, 0.0)
+        seconds = (numbers - origin) * factor if factor >= 1 else numbers / round(1 / factor)
+        seconds[~(np.abs(seconds) < 1e11)] = math.nan
+        return self._local(seconds.round(3)) if origin else seconds
+
+    def _find_scale(self, numbers: Floats) -> tuple[float, float]:
+        size, name = float(np.median(np.abs(numbers))), self._name.lower()
+        for unit, factor in _UNITS.items():
+            if name.rstrip(")]").endswith(tuple(mark + unit for mark in "_([ /")):
+                return factor, 0.0
+        steps = np.diff(numbers[:100])
+        odd_fractions = np.abs(steps - steps.round(4)).max(initial=0) > 1e-6
+        if 30_000 < size < 70_000 and ("dat" in name or (odd_fractions and np.ptp(steps) < 0.05)):
+            return DAY, SPREADSHEET_EPOCH
+        return next((1 / u for u in (1, 1e3, 1e6) if size < 1e11 * u), 1e-9), 0.0
+
+    def _spelled(self, cells: Sequence[str]) -> Floats:
+        try:
+            seconds, zoned = _parse_all(cells, self._order)
+        except AmbiguousDate:
+            self._order = self._find_order(cells)
+            seconds, zoned = _parse_all(cells, self._order)
+        if np.isfinite(seconds).any() and np.nanmax(np.abs(seconds)) <= DAY:
+            return self._past_midnight(seconds)
+        return np.where(zoned, seconds, self._local(seconds))
+
+    def _find_order(self, cells: Sequence[str]) -> DateOrder:
+        """The order that reads more cells, or under which midnight is not followed by a month."""
+        (dmy, _), (mdy, _) = _parse_all(cells, "dmy"), _parse_all(cells, "mdy")
+        if (more := int(np.isnan(mdy).sum() - np.isnan(dmy).sum())) != 0:
+            return "dmy" if more > 0 else "mdy"
+        steps = [np.nanmax(np.abs(np.diff(times)), initial=0) for times in (dmy, mdy)]
+        if min(steps) < DAY / 2 and max(steps) > 27 * DAY:
+            return "dmy" if steps[0] < steps[1] else "mdy"
+        example = cells[int(np.argmax(np.nan_to_num(dmy - mdy) != 0))]
+        raise InputError(
+            f"column {self._name!r}: in {example!r} the day or the month may come first: "
+            "settle it with --date-order dmy or --date-order mdy"
+        )
+
+    def _past_midnight(self, seconds: Floats) -> Floats:
+        """Times of day with no date: a leap of more than half a day has crossed midnight."""
+        known = np.isfinite(seconds)
+        steps = np.nan_to_num(np.diff(seconds[known], prepend=self._last_of_day))
+        days = self._days - np.cumsum((steps / DAY).round())
+        self._last_of_day, self._days = seconds[known][-1], int(days[-1])
+        seconds[known] += days * DAY
+        return seconds
+
+    def _local(self, wall: Floats) -> Floats:
+        """From the zone's clock. Where it is put back, the hour's second pass is the later one."""
+        if self._zone is UTC or not np.isfinite(wall).any():
+            return wall
+        quarters, place = np.unique(np.nan_to_num(wall) // 900, return_inverse=True)
+        moments = [datetime.fromtimestamp(min(max(900 * q, 0), 1e11), UTC) for q in quarters]
+        first, second = (
+            np.array([m.replace(tzinfo=self._zone, fold=f).timestamp() for m in moments])[place]
+            - np.clip(900 * quarters, 0, 1e11)[place]
+            for f in (0, 1)
+        )
+        again = wall <= np.fmax.accumulate(np.concatenate([[-math.inf], wall[:-1]]))
+        return np.asarray(wall + np.where(again, second, first))
+
+
+def _parse_all(cells: Sequence[str], order: DateOrder | None) -> tuple[Floats, np.ndarray]:
+    seconds, zoned = np.full(len(cells), math.nan), np.zeros(len(cells), bool)
+    for i, cell in enumerate(cells):
+        try:
+            moment = parse_moment(cell, order)
+        except AmbiguousDate:
+            raise
+        except ValueError:
+            continue
+        offset = moment.utcoffset()
+        zoned[i] = offset is not None
+        seconds[i] = (moment.replace(tzinfo=None) - _EPOCH).total_seconds()
+        seconds[i] -= offset.total_seconds() if offset else 0
+    return seconds, zoned

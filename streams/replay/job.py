@@ -1,0 +1,200 @@
+"""One recording through its detectors."""
+
+import hashlib
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from detector.layout import numbered
+from streams.config import Config
+from streams.errors import InputError
+from streams.monitor import Monitor, Notice
+from streams.recordings import OutOfOrder, Recording
+from streams.replay.labels import Tally
+from streams.replay.scores import append_scores
+from streams.replay.sketch import Sketch
+from streams.samples import Block
+from streams.topics import owner
+
+LISTED_EVENTS = 2000
+SKETCHED_STREAMS = 50
+
+
+@dataclass(frozen=True)
+class Job:
+    """`shown` is the file as the user named it. A job may take one `share` of a file's streams."""
+
+    path: Path
+    shown: str
+    name: str
+    prefixed: bool
+    config: Config
+    label: str | None
+    training: dict[str, Block]
+    share: tuple[int, int]
+    scores: bool
+    events: bool
+    report: bool
+
+
+@dataclass
+class Outcome:
+    """One stream's results. Its rows of the scores and events files wait in `parts`."""
+
+    summary: dict[str, Any]
+    events: list[Notice]
+    tally: Tally | None
+    pictures: dict[str, Any] | None
+    parts: dict[str, Path | bytes]
+
+
+@dataclass
+class Result:
+    file: dict[str, Any]
+    streams: list[Outcome] = field(default_factory=list)
+    error: str | None = None
+
+
+def run_job(job: Job, folder: Path, progress: Callable[[float], None] | None = None) -> Result:
+    """Bad input is the result's `error`, so that one bad file fails alone."""
+    recording = Recording(job.path, job.config, job.name, job.label)
+    try:
+        try:
+            return _judge(job, recording, folder, False, progress)
+        except OutOfOrder:
+            return _judge(job, recording, folder, True, progress)
+    except InputError as error:
+        return Result({"file": job.shown}, error=str(error))
+    except OSError as error:
+        if error.filename not in (job.path, str(job.path)):
+            raise
+        return Result({"file": job.shown}, error=error.strerror)
+
+
+def run_job_remotely(job: Job) -> Result:
+    """For a worker that shares no folder with the caller: the parts travel in the result."""
+    with tempfile.TemporaryDirectory() as folder:
+        result = run_job(job, Path(folder))
+        for stream in result.streams:
+            stream.parts = {
+                k: p.read_bytes() for k, p in stream.parts.items() if isinstance(p, Path)
+            }
+    return result
+
+
+def _judge(
+    job: Job,
+    recording: Recording,
+    parent: Path,
+    sort: bool,
+    progress: Callable[[float], None] | None,
+) -> Result:
+    folder = Path(tempfile.mkdtemp(dir=parent))
+    runs: dict[str, _Run] = {}
+    failed: dict[str, str] = {}
+    seen: dict[str, int] = {}
+    for block in recording.blocks(sort):
+        place = seen.setdefault(block.stream, len(seen))
+        if block.stream in failed or owner(block.stream, job.share[1]) != job.share[0]:
+            continue
+        try:
+            if block.stream not in runs:
+                runs[block.stream] = _Run(job, block, folder / str(place), place < SKETCHED_STREAMS)
+            runs[block.stream].add(block)
+        except ValueError as error:
+            failed[block.stream] = str(error)
+            runs.pop(block.stream, None)
+        if progress:
+            progress(recording.notes.progress)
+    errors = [text if name == job.name else f"{name}: {text}" for name, text in failed.items()]
+    streams = [run.outcome() for run in runs.values()]
+    return Result(recording.notes.described(job.shown), streams, "; ".join(errors[:5]) or None)
+
+
+class _Run:
+    def __init__(self, job: Job, first: Block, stem: Path, sketched: bool) -> None:
+        inner = first.stream != job.name and not first.stream.startswith(job.name + "/")
+        name = f"{job.name}/{first.stream}" if job.prefixed and inner else first.stream
+        origin = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:12]
+        config = job.config.for_stream(first.stream)
+        self._job, self._count = job, 0
+        self._monitor = Monitor.start(name, origin, first.channels, config, live=False)
+        self._events: list[Notice] = []
+        self._notes: tuple[str, ...] = ()
+        self._tally = Tally() if job.label else None
+        self._sketch = Sketch() if job.report and sketched else None
+        self._parts = {kind: stem.with_suffix("." + kind) for kind in ("scores", "events")}
+        for path in self._parts.values():
+            path.touch()
+        if job.training:
+            self._train(first)
+
+    def add(self, block: Block) -> None:
+        monitor, job = self._monitor, self._job
+        verdicts = monitor.feed_block(block)
+        notices = [monitor.notice(event) for event in verdicts.events]
+        for notice in notices if block.times is None else ():
+            notice["time"] = notice["sample"]
+        self._events += notices[: LISTED_EVENTS - len(self._events)]
+        if job.events and notices:
+            with self._parts["events"].open("ab") as file:
+                file.write(msgspec.json.Encoder().encode_lines(notices))
+        if job.scores:
+            append_scores(self._parts["scores"], monitor.name, self._count, block.times, verdicts)
+        if self._tally and block.labels is not None:
+            judged = ~np.isnan(verdicts.score)
+            self._tally.add(verdicts.alarm[judged], block.labels[judged] > 0)
+        if self._sketch:
+            self._sketch.add(block.times, monitor.aligned(block), verdicts)
+        self._count += len(verdicts)
+
+    def outcome(self) -> Outcome:
+        detector, pictures = self._monitor.detector, None
+        summary: dict[str, Any] = self._monitor.summary() | {
+            "file": self._job.shown,
+            "judged_channels": detector.outputs,
+        }
+        summary |= {"warmup": detector.settings.warmup, "notes": summary["notes"] + self._notes}
+        if self._tally:
+            summary["labels"] = self._tally.figures()
+        if self._sketch:
+            raised = [event for event in self._events if event["event"] == "raised"]
+            blamed = [event["channels"][0]["name"] for event in raised if event["channels"]]
+            pictures = self._sketch.pictures(detector, blamed)
+        return Outcome(summary, self._events, self._tally, pictures, dict(self._parts))
+
+    def _train(self, first: Block) -> None:
+        training = self._job.training
+        rows = next(iter(training.values())) if len(training) == 1 else training.get(first.stream)
+        if rows is None:
+            raise ValueError("the training file has no such stream")
+        columns = {name.casefold(): j for j, name in enumerate(rows.channels)}
+        unnamed = numbered(rows.channels) or numbered(first.channels)
+        if unnamed and len(rows.channels) == len(first.channels):
+            order = list(range(len(first.channels)))
+        elif absent := [name for name in first.channels if name.casefold() not in columns]:
+            raise ValueError(
+                f"the training file has no column {absent[0]!r}: leave it out with --ignore"
+            )
+        else:
+            order = [columns[name.casefold()] for name in first.channels]
+        values, decimals = rows.values[:, order], _decimals(first.values[:1000])
+        if decimals is not None and _decimals(values) not in range(decimals + 1):
+            values = values.round(decimals)
+            self._notes = (
+                f"the training file was rounded to {decimals} decimals, as this file is: "
+                "rounding that a model has never seen causes alarms",
+            )
+        self._monitor.detector.train(values, rows.times)
+
+
+def _decimals(values: np.ndarray) -> int | None:
+    """To how many decimals a table is rounded, if it has enough different values to tell."""
+    distinct = np.unique(values[np.abs(values) < 1e9])
+    fitting = (d for d in range(6) if np.abs(distinct - distinct.round(d)).max() < 1e-12)
+    return next(fitting, None) if len(distinct) >= 50 else None

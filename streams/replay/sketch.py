@@ -1,0 +1,92 @@
+"""What a report shows of a stream, in bounded size: envelopes with every peak, and q's tail."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import calibration
+from detector import Verdicts
+from detector.arrays import Floats
+from detector.detector import HostedDetector
+
+BUCKETS = 600
+SHOWN_CHANNELS = 12
+LEVELS = np.geomspace(1e-3, 1e9, 481)
+
+
+class Sketch:
+    """Each bucket has the least and the greatest of its samples; all double in width when full."""
+
+    def __init__(self) -> None:
+        self._width, self._count = 1, 0
+        self._low, self._high = np.zeros((0, 0)), np.zeros((0, 0))
+        self._tail = np.zeros(len(LEVELS) + 1, np.int64)
+
+    def add(self, times: Floats | None, values: Floats, verdicts: Verdicts) -> None:
+        index = self._count + np.arange(len(values))
+        pairs = np.stack([values, verdicts.expected], axis=2).reshape(len(values), -1)
+        statistic = verdicts.score * verdicts.threshold
+        table = np.column_stack(
+            [index if times is None else times, statistic, verdicts.threshold, pairs]
+        )
+        table[np.abs(table) > 1e100] = math.nan
+        self._count += len(values)
+        while self._count > 2 * BUCKETS * self._width:
+            self._width *= 2
+            self._merge(self._low, self._high, np.arange(len(self._low)) // 2)
+        grown = ((0, 0), (0, table.shape[1] - self._low.shape[1]))
+        low, high = (
+            np.vstack([np.pad(old, grown, constant_values=math.nan), table])
+            for old in (self._low, self._high)
+        )
+        self._merge(low, high, np.concatenate([np.arange(len(self._low)), index // self._width]))
+        q = verdicts.q[~np.isnan(verdicts.q)]
+        self._tail += np.bincount(np.searchsorted(LEVELS, q), minlength=len(self._tail))
+
+    def pictures(self, detector: HostedDetector, blamed: list[str]) -> dict[str, Any]:
+        """The data of the charts, with the channels that were blamed first."""
+        outputs = detector.outputs
+        shown = list(dict.fromkeys([*blamed, *outputs]))[:SHOWN_CHANNELS]
+        both = np.stack([self._low, self._high], axis=1) if self._width > 1 else self._high[:, None]
+        lines = both.reshape(-1, both.shape[2]).T
+        columns = {name: 3 + 2 * detector.channels.index(name) for name in shown}
+        return {
+            "time": lines[0].tolist(),
+            "statistic": _short(np.repeat(self._high[:, 1], both.shape[1])),
+            "threshold": _short(lines[2]),
+            "channels": [
+                {"name": name, "value": _short(lines[j]), "expected": _short(lines[j + 1])}
+                for name, j in columns.items()
+            ],
+        } | self._tails(detector, len(outputs))
+
+    def _merge(self, low: Floats, high: Floats, bucket: np.ndarray) -> None:
+        if len(bucket):
+            starts = np.flatnonzero(np.diff(bucket, prepend=-1))
+            self._low, self._high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+
+    def _tails(self, detector: HostedDetector, p: int) -> dict[str, Any]:
+        from scipy.special import gammaincc
+
+        if not detector.moments or not self._tail.any():
+            return {}
+        unit, moments, rate = detector.moments
+        shown = (unit / 100 < LEVELS) & (unit > LEVELS)
+        above = 1 - np.cumsum(self._tail)[:-1] / self._tail.sum()
+        levels, orders = LEVELS[shown], range(1, len(moments) + 1)
+        return {
+            "tail": {
+                "level": _short(levels),
+                "observed": _short(above[shown]),
+                "bound": _short(
+                    np.array([calibration.tail_bound(moments, a / unit) for a in levels])
+                ),
+                "chi2": _short(gammaincc(p / 2, levels / 2)),
+            },
+            "orders": [[k, unit * calibration.threshold(moments[:k], rate)] for k in orders],
+        }
+
+
+def _short(values: np.ndarray) -> list[float | None]:
+    return [None if math.isnan(value) else float(f"{value:.7g}") for value in values.tolist()]

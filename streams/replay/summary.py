@@ -1,0 +1,121 @@
+"""A replay's results, as one JSON document and as a few lines for people."""
+
+import functools
+import operator
+from collections.abc import Iterator
+from typing import Any
+
+from streams.monitor import Notice
+from streams.replay.job import Result
+from streams.wording import duration, percent
+
+SHOWN_INCIDENTS = 10
+
+
+def document(results: list[Result]) -> dict[str, Any]:
+    outcomes = [outcome for result in results for outcome in result.streams]
+    streams: list[dict[str, Any]] = [
+        outcome.summary | {"events": outcome.events} for outcome in outcomes
+    ]
+    totals: dict[str, Any] = {
+        key: sum(s[key] for s in streams) for key in ("samples", "judged", "alarms", "incidents")
+    }
+    if tallies := [outcome.tally for outcome in outcomes if outcome.tally]:
+        totals["labels"] = functools.reduce(operator.add, tallies).figures()
+    files = [result.file | {"error": result.error} for result in results]
+    return totals | {"streams": streams, "files": files}
+
+
+def lines(summary: dict[str, Any]) -> Iterator[str]:
+    for file in summary["files"]:
+        if "form" in file:
+            yield from file_lines(file)
+            for stream in summary["streams"]:
+                if stream["file"] == file["file"]:
+                    yield from _stream_lines(stream)
+            yield ""
+    if len(summary["streams"]) > 1:
+        yield f"All {len(summary['streams'])} streams"
+        yield _row("samples", f"{summary['samples']:,}, with {summary['incidents']:,} incidents")
+        if "labels" in summary:
+            yield _labels(summary["labels"])
+
+
+def file_lines(file: dict[str, Any]) -> Iterator[str]:
+    yield f"{file['file']}: {file['form']}, " + (
+        f"times from {file['time']}" if file["time"] else "no times"
+    )
+    if file["unused"]:
+        yield _row("not used", ", ".join(f"{name} ({why})" for name, why in file["unused"].items()))
+    for problem in file["problems"]:
+        yield _row("noted", f"{problem['cause']}: {problem['count']:,}, first {problem['first']}")
+
+
+def _stream_lines(stream: dict[str, Any]) -> Iterator[str]:
+    judged = stream["judged_channels"]
+    yield _row("stream", stream["stream"])
+    yield _row("channels", ", ".join(judged))
+    if others := [name for name in stream["channels"] if name not in judged]:
+        yield _row("not judged", ", ".join(others))
+    yield _row("samples", f"{stream['samples']:,}, of which {stream['judged']:,} judged")
+    if stream["threshold"] is None:
+        yield _row(
+            "state", f"still warming up: that takes {stream['warmup']:,} samples (see --warmup)"
+        )
+    else:
+        yield _row(
+            "threshold", f"{stream['threshold']:.4g} ({_standing(stream)}, by {stream['solver']})"
+        )
+        rates = f"{percent(stream['rate'])} promised, {percent(stream['observed_rate'])} observed"
+        quiet = f" ({percent(stream['quiet_rate'])} outside lasting trouble)"
+        yield _row("alarm rate", rates + quiet * (stream["quiet_rate"] is not None))
+        yield _row("incidents", f"{stream['incidents']:,}")
+        yield from _incidents(stream["events"], stream["incidents"])
+    for note in stream["notes"]:
+        yield _row("note", note)
+    if "labels" in stream:
+        yield _labels(stream["labels"])
+
+
+def _standing(stream: dict[str, Any]) -> str:
+    if not stream["certified_in"]:
+        return str(stream["state"])
+    time = stream.get("certified_in_seconds")
+    return f"provisional for about {stream['certified_in']:,} more samples" + (
+        f" or {duration(time)}" if time else ""
+    )
+
+
+def _incidents(events: list[Notice], total: int) -> Iterator[str]:
+    ends = {event["incident"]: event for event in events if event["event"] == "cleared"}
+    listed = [event for event in events if event["event"] != "cleared"][:SHOWN_INCIDENTS]
+    for event in listed:
+        when = f"sample {event['time']}" if isinstance(event["time"], int) else event["time"]
+        if event["event"] != "raised":
+            yield f"    {when}  {event['event']}: {event['note']}"
+            continue
+        end = ends.get(event["incident"])
+        length = f"{end['sample'] - event['sample']:,} samples" if end else "to the end"
+        blamed = [c for i, c in enumerate(event["channels"][:3]) if not i or c["share"] >= 0.1]
+        blame = "; ".join(
+            f"{c['name']} {c['value']:.5g}, expected {c['expected']:.5g} ({c['share']:.0%})"
+            for c in blamed
+        )
+        yield f"    {when}  {length}, by {event['measure']}: {blame}"
+    if (more := total - sum(event["event"] == "raised" for event in listed)) > 0:
+        yield f"    and {more:,} more: see --events"
+
+
+def _labels(figures: dict[str, Any]) -> str:
+    f1 = "-" if figures["f1"] is None else f"{figures['f1']:.3f}"
+    delay = "-" if figures["delay"] is None else f"{figures['delay']:.1f} samples"
+    return _row(
+        "labels",
+        f"detection rate {percent(figures['detection_rate'])}, "
+        f"false alarms {percent(figures['false_alarm_rate'])}, F1 {f1}, delay {delay} "
+        f"({figures['faults_hit']} of {figures['faults']} faults hit)",
+    )
+
+
+def _row(name: str, text: str) -> str:
+    return f"  {name:<11} {text}"

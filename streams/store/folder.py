@@ -1,0 +1,88 @@
+"""A state folder: its lock, its format, and the checks that come before any write."""
+
+import contextlib
+import sqlite3
+from pathlib import Path
+
+from streams.errors import InputError
+
+FORMAT_VERSION = 1
+APPLICATION_ID = 0x54464E43
+DATABASE, LOCK = "state.db", "lock"
+
+SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+-- Small things by name: the client id, subscriptions, counters, what payload formats remember.
+CREATE TABLE memory (key TEXT PRIMARY KEY, value BLOB NOT NULL);
+-- Each stream as it was after the batch numbered `batch`.
+CREATE TABLE streams (name TEXT PRIMARY KEY, batch INTEGER NOT NULL, snapshot BLOB NOT NULL);
+-- What happened to streams since their snapshots, one row a batch.
+CREATE TABLE journal (batch INTEGER PRIMARY KEY, entries BLOB NOT NULL);
+-- Fingerprints of the last messages, by which a redelivery is known.
+CREATE TABLE receipts (batch INTEGER PRIMARY KEY, marks BLOB NOT NULL);
+-- The history of events. Those not yet sent are the outbox.
+CREATE TABLE events (
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
+    topic TEXT NOT NULL, body BLOB NOT NULL, sent INTEGER NOT NULL
+);
+CREATE INDEX outbox ON events (number) WHERE NOT sent;
+-- Requests from the command line, and the service's replies.
+CREATE TABLE commands (number INTEGER PRIMARY KEY AUTOINCREMENT, request BLOB NOT NULL, reply BLOB);
+"""
+
+
+def try_lock(folder: Path) -> sqlite3.Connection | None:
+    """Hold the folder until the connection closes or the process ends; None if another does."""
+    lock = sqlite3.connect(
+        folder / LOCK, timeout=0.2, isolation_level=None, check_same_thread=False
+    )
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.DatabaseError as error:
+        lock.close()
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            return None
+        raise InputError(f"{folder / LOCK}: {error}") from None
+    return lock
+
+
+def create(path: Path) -> None:
+    """Whole or not at all, so that an empty file can only mean damage."""
+    draft = path.with_suffix(".new")
+    draft.unlink(missing_ok=True)
+    with contextlib.closing(sqlite3.connect(draft)) as database:
+        database.executescript(f"BEGIN; {SCHEMA} COMMIT; PRAGMA journal_mode = WAL;")
+    draft.replace(path)
+
+
+def open_checked(path: Path) -> sqlite3.Connection:
+    """A read-only connection to a store that is ours, whole, and of a version that we read."""
+    # With no log beside it the file is complete, and can be read without leaving a trace.
+    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    database = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
+    try:
+        ours, version, verdict = (
+            database.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("application_id", "user_version", "quick_check(1)")
+        )
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, from a newer release; this one reads "
+                f"{FORMAT_VERSION}. It was left untouched"
+            )
+        if ours != APPLICATION_ID or verdict != "ok":
+            raise damaged(
+                path, verdict if ours == APPLICATION_ID else "it is not a tailfence store"
+            )
+    except (sqlite3.DatabaseError, InputError) as error:
+        database.close()
+        raise (error if isinstance(error, InputError) else damaged(path, error)) from None
+    return database
+
+
+def damaged(path: Path, cause: object) -> InputError:
+    return InputError(
+        f"{path} is damaged ({cause}). It was left untouched: restore it, or move the folder away"
+    )

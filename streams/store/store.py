@@ -1,0 +1,194 @@
+"""Reading a store at the start, and writing it a batch at a time."""
+
+import contextlib
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from streams.errors import Failure, InputError
+from streams.store import folder as layout
+
+MAX_UNSENT = 100_000
+
+
+class StoreFull(Failure):
+    """A batch could not be written. Nothing of it was, and it can be tried again."""
+
+
+@dataclass
+class Batch:
+    """All that one transaction makes durable. None in `memory` or `snapshots` deletes the entry."""
+
+    entries: list[Any] = field(default_factory=list)
+    marks: list[int] = field(default_factory=list)
+    memory: dict[str, Any] = field(default_factory=dict)
+    snapshots: dict[str, bytes | None] = field(default_factory=dict)
+    events: list[tuple[str, bytes, bool]] = field(default_factory=list)
+    sent: list[int] = field(default_factory=list)
+    replies: dict[int, bytes] = field(default_factory=dict)
+    journal_from: int = 0
+    receipts_from: int = 0
+
+
+class Store:
+    """With no folder it lives in memory, and serves as the outbox alone.
+
+    A folder is only read until `begin_writing`, so that one found damaged is left as it was.
+    """
+
+    def __init__(self, folder: Path | None, history: int) -> None:
+        self.durable, self._history = folder is not None, history
+        self._lock: sqlite3.Connection | None = None
+        if folder is None:
+            self.path = Path(":memory:")
+            self._database = sqlite3.connect(":memory:", check_same_thread=False)
+            self._database.executescript(layout.SCHEMA)
+        else:
+            if folder.exists() and not folder.is_dir():
+                raise InputError(f"{folder} is a file, and --state takes a folder")
+            folder.mkdir(parents=True, exist_ok=True)
+            self.path = folder / layout.DATABASE
+            try:
+                self._lock = layout.try_lock(folder)
+                if self._lock is None:
+                    raise InputError(f"{folder} is in use by another tailfence process")
+                if not self.path.exists():
+                    layout.create(self.path)
+                self._database = layout.open_checked(self.path)
+            except BaseException as error:
+                if self._lock:
+                    self._lock.close()
+                if isinstance(error, sqlite3.Error):
+                    raise Failure(f"{folder}: can't keep state there: {error}") from None
+                raise
+        with self.reading():
+            self.memory = {key: _unpack(value) for key, value in self._query("* FROM memory")}
+        self.batch: int = self.memory.pop("batch", 0) + 1
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[None]:
+        """Whatever can't be read inside this is reported as damage."""
+        try:
+            yield
+        except (ValueError, TypeError, sqlite3.Error, msgspec.DecodeError) as error:
+            self.close()
+            raise layout.damaged(self.path, error) from None
+
+    def snapshots(self) -> Iterator[tuple[int, bytes]]:
+        for batch, sealed in self._query("batch, snapshot FROM streams"):
+            yield batch, _unseal(sealed)
+
+    def journal(self) -> Iterator[tuple[int, list[Any]]]:
+        return (
+            (batch, _unpack(blob)) for batch, blob in self._query("* FROM journal ORDER BY batch")
+        )
+
+    def receipts(self) -> Iterator[tuple[int, list[int]]]:
+        return (
+            (batch, _unpack(blob)) for batch, blob in self._query("* FROM receipts ORDER BY batch")
+        )
+
+    def history(self) -> list[bytes]:
+        return [body for (body,) in self._query("body FROM events ORDER BY number")]
+
+    def unsent(self, after: int, limit: int) -> list[tuple[int, str, bytes]]:
+        query = (
+            "number, topic, body FROM events WHERE NOT sent AND number > ? ORDER BY number LIMIT ?"
+        )
+        return list(self._query(query, after, limit))
+
+    def count_unsent(self) -> int:
+        return int(self._query("count(*) FROM events WHERE NOT sent").fetchone()[0])
+
+    def commands(self) -> list[tuple[int, bytes]]:
+        return list(self._query("number, request FROM commands WHERE reply IS NULL"))
+
+    def begin_writing(self) -> None:
+        if self.durable:
+            self._database.close()
+            self._database = sqlite3.connect(self.path, timeout=10, check_same_thread=False)
+            try:
+                self._database.executescript(
+                    "PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 16777216;"
+                    "DELETE FROM commands;"
+                )
+            except sqlite3.Error as error:
+                raise Failure(f"{self.path} can't be written: {error}") from None
+
+    def commit(self, batch: Batch) -> int:
+        """Write a batch. Returns how many unsent events had to go, to keep the outbox bounded."""
+        try:
+            with self._database as database:
+                lost = self._write(database, batch)
+        except sqlite3.OperationalError as error:
+            raise StoreFull(f"{self.path} can't be written: {error}") from None
+        except sqlite3.DatabaseError as error:
+            raise Failure(f"{self.path} is damaged: {error}") from None
+        self.batch += 1
+        return lost
+
+    def close(self) -> None:
+        self._database.close()
+        if self._lock:
+            self._lock.close()
+
+    def _write(self, database: sqlite3.Connection, batch: Batch) -> int:
+        run, number = database.execute, self.batch
+        for table, items, first in (
+            ("journal", batch.entries, batch.journal_from),
+            ("receipts", batch.marks, batch.receipts_from),
+        ):
+            if items:
+                run(f"INSERT INTO {table} VALUES (?, ?)", (number, _pack(items)))
+            if first:
+                run(f"DELETE FROM {table} WHERE batch < ?", (first,))
+        for key, value in (batch.memory | {"batch": number}).items():
+            if value is None:
+                run("DELETE FROM memory WHERE key = ?", (key,))
+            else:
+                run("REPLACE INTO memory VALUES (?, ?)", (key, _pack(value)))
+        for name, snapshot in batch.snapshots.items():
+            if snapshot is None:
+                run("DELETE FROM streams WHERE name = ?", (name,))
+            else:
+                run("REPLACE INTO streams VALUES (?, ?, ?)", (name, number, _seal(snapshot)))
+        for event in batch.sent:
+            run("UPDATE events SET sent = 1 WHERE number = ?", (event,))
+        for command, reply in batch.replies.items():
+            run("UPDATE commands SET reply = ? WHERE number = ?", (reply, command))
+        newest = 0
+        for row in batch.events:
+            newest = run("INSERT INTO events VALUES (NULL, ?, ?, ?)", row).lastrowid or 0
+        if not newest:
+            return 0
+        run("DELETE FROM events WHERE sent AND number <= ?", (newest - self._history,))
+        return run(
+            "DELETE FROM events WHERE number <= ?", (newest - self._history - MAX_UNSENT,)
+        ).rowcount
+
+    def _query(self, rest: str, *values: object) -> sqlite3.Cursor:
+        return self._database.execute("SELECT " + rest, values)
+
+
+def _pack(value: Any) -> bytes:
+    return _seal(msgspec.msgpack.encode(value))
+
+
+def _unpack(sealed: bytes) -> Any:
+    return msgspec.msgpack.decode(_unseal(sealed))
+
+
+def _seal(data: bytes) -> bytes:
+    """SQLite checks its pages' structure but not their content, so each value has a checksum."""
+    return zlib.crc32(data).to_bytes(4) + data
+
+
+def _unseal(sealed: bytes) -> bytes:
+    if zlib.crc32(data := sealed[4:]).to_bytes(4) != sealed[:4]:
+        raise ValueError("a checksum does not match")
+    return data
