@@ -16,6 +16,7 @@ class Case:
     train: np.ndarray
     test: np.ndarray
     faulty: np.ndarray
+    apart: bool = False  # whether `train` was recorded on another occasion
 
 
 def skab(data: Path) -> list[Case]:
@@ -37,7 +38,7 @@ def tennessee_eastman(data: Path) -> list[Case]:
     train = np.loadtxt(data / "tep/d00.dat").T
     tests = [np.loadtxt(data / f"tep/d{fault:02}_te.dat") for fault in range(22)]
     return [
-        Case(f"d{fault:02}", train, test, (np.arange(len(test)) >= 160) & (fault > 0))
+        Case(f"d{fault:02}", train, test, (np.arange(len(test)) >= 160) & (fault > 0), True)
         for fault, test in enumerate(tests)
     ]
 
@@ -52,7 +53,7 @@ def batadal(data: Path, rounded: bool = True) -> list[Case]:
     faulty = np.zeros(len(test), bool)
     for start, end in pl.read_csv(data / "batadal/attack_windows.csv")["start", "end"].rows():
         faulty[times.index(start) : times.index(end) + 1] = True
-    return [Case("dataset04", train.round(2) if rounded else train, test, faulty)]
+    return [Case("dataset04", train.round(2) if rounded else train, test, faulty, True)]
 
 
 def nab(data: Path) -> list[Case]:

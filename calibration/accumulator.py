@@ -2,69 +2,93 @@
 
 Scores are kept as sums of powers of score / clip. Every term lies in [0, 1], so nothing cancels or
 overflows. Blocks merge exactly, and forgetting drops whole blocks, so counts stay exact too.
+
+An early threshold is high, and so is its clip. A block can therefore hold its sums at several
+clips, and give the lower ones later, when the threshold has come down.
 """
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from calibration.moments import Floats
 
 MAX_BLOCKS = 16
+# A rung: its clip, how many scores were cut, the lowest cut, and Σ (score / clip)^r for r = 1..k.
+CLIP, CLIPPED, LOWEST_CUT, POWERS = range(4)
 
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """`clipped` scores were cut, none lower than `lowest_cut`. `high` ones came in `runs` runs."""
+    """Consecutive scores: a rung for each clip, rising, and the `high` ones, which came in `runs`."""
 
     count: int
-    unit: float
-    sums: tuple[float, ...]
-    clipped: int
-    lowest_cut: float
+    ladder: Floats
     high: int
     runs: int
 
     @classmethod
-    def of(cls, scores: Floats, order: int, clip: float, high_level: float) -> "Block":
-        scaled = np.minimum(scores, clip) / clip
-        sums, power = [], scaled
-        for _ in range(order):
-            sums.append(float(power.sum()))
-            power = power * scaled
+    def of(cls, scores: Floats, order: int, clips: ArrayLike, high_level: float) -> "Block":
+        levels = np.sort(np.asarray(clips, dtype=float))
+        ladder = np.empty((len(levels), POWERS + order))
+        ladder[:, CLIP] = ladder[:, LOWEST_CUT] = levels
+        ladder[:, CLIPPED] = (scores[scores > levels[0]] > levels[:, None]).sum(axis=1)
+        scaled = np.minimum(scores, levels[:, None]) / levels[:, None]
+        power = np.ones_like(scaled)
+        for r in range(order):
+            power *= scaled
+            ladder[:, POWERS + r] = power.sum(axis=1)
         high = scores > high_level
         count, followed = np.count_nonzero(high), np.count_nonzero(high[1:] & high[:-1])
-        clipped = int(np.count_nonzero(scores > clip))
-        return cls(len(scores), clip, tuple(sums), clipped, clip, int(count), int(count - followed))
+        return cls(len(scores), ladder, int(count), int(count - followed))
+
+    def at(self, clip: Floats | float) -> Floats:
+        """The rung with the lowest clip that is at least this, or else the top one."""
+        return np.asarray(self.ladder[self.ladder[:-1, CLIP].searchsorted(clip)])
 
     def truncated(self, order: int) -> "Block":
-        return replace(self, sums=self.sums[:order])
-
-    def sums_in(self, unit: float) -> list[float]:
-        return [total * (self.unit / unit) ** r for r, total in enumerate(self.sums, start=1)]
+        return replace(self, ladder=self.ladder[:, : POWERS + order])
 
     def __add__(self, other: "Block") -> "Block":
-        unit = max(self.unit, other.unit)
-        cuts = [block.lowest_cut for block in (self, other) if block.clipped]
+        clips = max(other.ladder, self.ladder, key=len)[:, CLIP]
+        ladder = _total(np.array([self.at(clips), other.at(clips)]))
         return Block(
-            self.count + other.count,
-            unit,
-            tuple(a + b for a, b in zip(self.sums_in(unit), other.sums_in(unit), strict=True)),
-            self.clipped + other.clipped,
-            min(cuts, default=unit),
-            self.high + other.high,
-            self.runs + other.runs,
+            self.count + other.count, ladder, self.high + other.high, self.runs + other.runs
         )
+
+
+def _total(rungs: Floats) -> Floats:
+    """The sum of rungs along the first axis, in the unit of the highest clip."""
+    clip = rungs[..., CLIP].max(axis=0)
+    ratios = (rungs[..., CLIP] / clip)[..., None] ** np.arange(1, rungs.shape[-1] - POWERS + 1)
+    total = rungs.sum(axis=0)
+    total[..., CLIP], total[..., POWERS:] = clip, (rungs[..., POWERS:] * ratios).sum(axis=0)
+    total[..., LOWEST_CUT] = np.where(rungs[..., CLIPPED], rungs[..., LOWEST_CUT], clip).min(axis=0)
+    return np.asarray(total)
+
+
+@dataclass(frozen=True, slots=True)
+class Clipped:
+    """All the scores held, at one choice of clips: their raw moments, in multiples of `unit`."""
+
+    unit: float
+    moments: list[float]
+    cuts: list[list[float]]
+
+    def hidden(self, alpha: float) -> int:
+        """The scores that may lie above α, though clipping has put them at or below it."""
+        return int(sum(count for count, level in self.cuts if level <= alpha))
 
 
 @dataclass
 class Accumulator:
-    """Holds at least the last `memory` scores, and at most about an eighth more.
+    """Holds at least the last `memory` scores, and at most one block more.
 
     >>> scores = Accumulator(memory=1000)
-    >>> scores.add(Block.of(np.array([1.0, 3.0, 1e12]), order=2, clip=4, high_level=2))
-    >>> unit, moments = scores.moments()
-    >>> [round(3 * m * unit**r) for r, m in enumerate(moments, start=1)]
+    >>> scores.add(Block.of(np.array([1.0, 3.0, 1e12]), order=2, clips=[4], high_level=2))
+    >>> held = scores.clipped(4)
+    >>> [round(3 * m * held.unit**r) for r, m in enumerate(held.moments, start=1)]
     [8, 26]
     """
 
@@ -73,7 +97,7 @@ class Accumulator:
 
     @property
     def count(self) -> int:
-        return sum(block.count for block in self.blocks)
+        return sum([block.count for block in self.blocks])
 
     @property
     def clustering(self) -> float:
@@ -95,12 +119,9 @@ class Accumulator:
         while len(self.blocks) > 1 and self.blocks[0].count <= spare:
             spare -= self.blocks.pop(0).count
 
-    def moments(self) -> tuple[float, list[float]]:
-        """A unit, and the raw moments of the clipped scores in that unit."""
-        unit, count = max(block.unit for block in self.blocks), self.count
-        columns = zip(*(block.sums_in(unit) for block in self.blocks), strict=True)
-        return unit, [sum(column) / count for column in columns]
-
-    def hidden_at(self, alpha: float) -> int:
-        """The scores that may lie above α, though clipping has put them at or below it."""
-        return sum(block.clipped for block in self.blocks if block.lowest_cut <= alpha)
+    def clipped(self, clip: float) -> Clipped:
+        """Each block at its lowest clip from `clip` upward."""
+        rungs = np.array([block.at(clip) for block in self.blocks])
+        total = _total(rungs)
+        moments = (total[POWERS:] / self.count).tolist()
+        return Clipped(float(total[CLIP]), moments, rungs[:, CLIPPED:POWERS].tolist())

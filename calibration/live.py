@@ -12,7 +12,11 @@ from calibration.moments import Floats, well_determined
 from calibration.request import Answer, Request, Solver
 from calibration.solve import solve
 
-CLIP = 2.0
+CLIP = 2.0  # new scores are cut at this many thresholds, so one lesson can raise it no further
+# Of the clips held, the one just above the threshold gives the tightest bound.
+USED_CLIP, RUNG = 1.1, 2**0.25
+# Until about this many exceedances have been seen, the threshold may still come far down.
+SETTLED, EARLY_RUNGS, LATE_RUNGS = 100, 20, 4
 
 
 @dataclass
@@ -33,7 +37,9 @@ class LiveThreshold:
     calibrations: int = 0
     request: Request | None = None
     unit: float = 1.0
+    distrusted: bool = False
     on_probation: int = 0
+    hidden: int = 0
 
     @property
     def certified_in(self) -> int:
@@ -42,7 +48,7 @@ class LiveThreshold:
             return 0
         needed = samples_to_certify(self.rate, self.confidence)
         count = self.scores.count
-        needed += self.scores.hidden_at(self.threshold) * math.ceil(1.5 / self.rate)
+        needed += self.hidden * math.ceil(1.5 / self.rate)
         return max(math.ceil(needed * self.scores.clustering) - count, self.on_probation, 1)
 
     def learn(
@@ -53,22 +59,26 @@ class LiveThreshold:
         With `forget`, they replace all but as many older ones as certifying takes.
         """
         clip = CLIP * self.threshold if self.scores.blocks else self._first_clip(scores)
-        self.scores.add(Block.of(scores, self.order, clip, high_level))
-        if forget:
-            self.scores.keep(self.on_probation)
-        else:
+        rungs = EARLY_RUNGS if self.scores.count * self.rate < SETTLED else LATE_RUNGS
+        # All blocks share one grid of clips, or the highest of them would loosen the bound.
+        clips = RUNG ** (math.ceil(math.log(clip, RUNG)) - np.arange(rungs))
+        self.scores.add(Block.of(scores, self.order, clips, high_level))
+        if self.distrusted:
+            # Scores that were cut while the threshold caught up must not bar certifying for long.
+            needed = samples_to_certify(self.rate, self.confidence)
+            self.scores.keep(needed * (1 if forget else 5))
+        if not forget:
             self.on_probation = max(self.on_probation - len(scores), 0)
         self.calibrate(solver)
 
     def calibrate(self, solver: Solver) -> None:
         """Solve on the scores held. A failure keeps the last good threshold."""
-        unit, moments = self.scores.moments()
         count = self.scores.count
         effective = int(count / self.scores.clustering)
         j = allowed_exceedances(effective, self.rate, self.confidence)
         budget = min(self.rate, 1 / count) if j is None else min((j + 1) / effective, self.rate)
         try:
-            request, alpha, covered = self._solve(moments, unit, budget)
+            request, unit, alpha, covered = self._solve(budget)
             used: Solver = "quadrature"
             if solver == "sdp":
                 alpha, used = solve(request.moments, request.rate, solver)
@@ -81,6 +91,7 @@ class LiveThreshold:
         self.accept(Answer(request.serial, alpha, used))
         self.calibrations += 1
         self.certified = j is not None and covered and not self.on_probation
+        self.distrusted &= not self.certified
 
     def accept(self, answer: Answer) -> bool:
         """Swap in a solver's answer, unless a later request has made it stale."""
@@ -91,24 +102,31 @@ class LiveThreshold:
 
     def distrust(self) -> None:
         """The scores' law has changed: certify again only on scores that come after this."""
-        self.certified = False
+        self.certified, self.distrusted = False, True
         self.on_probation = samples_to_certify(self.rate, self.confidence)
 
-    def _solve(
-        self, moments: list[float], unit: float, budget: float
-    ) -> tuple[Request, float, bool]:
-        """Scores that clipping hid below the threshold use up the budget as if they lay above."""
-        law = well_determined(moments)
-        count, hidden, first = self.scores.count, 0, None
-        while (rate := budget * (1 - 1e-6) - hidden / count) > min(0.5 / count, budget / 2):
-            request = Request(self.calibrations, tuple(moments[: len(law.zetas) or 1]), rate)
-            alpha = quadrature.threshold(law, rate, near=self.threshold / unit)
-            first = first or (request, alpha)
-            if (now_hidden := self.scores.hidden_at(alpha * unit)) <= hidden:
-                return request, alpha, True
-            hidden = now_hidden
-        assert first is not None
-        return *first, False
+    def _solve(self, budget: float) -> tuple[Request, float, float, bool]:
+        """The request, its unit and answer, and whether the budget covered the hidden scores."""
+        budget, count, guess = budget * (1 - 1e-6), self.scores.count, self.threshold
+        held = self.scores.clipped(USED_CLIP * guess)
+        while True:
+            law = well_determined(held.moments)
+            alpha = quadrature.threshold(law, budget, near=guess / held.unit)
+            guess, self.hidden = alpha * held.unit, held.hidden(alpha * held.unit)
+            wider = self.scores.clipped(USED_CLIP * guess) if self.hidden else held
+            if wider.hidden(guess) >= self.hidden:
+                break
+            held = wider
+        # What no higher clip brings to light uses up the budget as if it lay above the threshold.
+        moments, counted = tuple(held.moments[: len(law.zetas) or 1]), 0
+        rate, raised = budget, alpha
+        while counted < self.hidden:
+            counted = self.hidden
+            if (rate := budget - counted / count) < min(0.5 / count, budget / 2):
+                return Request(self.calibrations, moments, budget), held.unit, alpha, False
+            raised = quadrature.threshold(law, rate, near=raised)
+            self.hidden = held.hidden(raised * held.unit)
+        return Request(self.calibrations, moments, rate), held.unit, raised, True
 
     def _first_clip(self, scores: Floats) -> float:
         """Twice the order statistic that the threshold must pass, and never set by one score."""

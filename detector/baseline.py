@@ -23,18 +23,18 @@ class Baseline:
 
     @classmethod
     def before_data(
-        cls, width: int, outputs: list[int], settings: Settings, model: Model | None
+        cls, width: int, used: list[int], settings: Settings, model: Model | None
     ) -> Self:
         if model is None:
             name = settings.season
             return cls(season=Season.blank(name, settings.timezone, width) if name else None)
-        named = zip(outputs, model.outputs, strict=False)
+        named = zip(used, model.outputs, strict=False)
         baseline = cls(np.array([j for j, name in named if name in model.counters], np.int64))
         baseline.interrupt()
         for cycle, rows in (("daily", model.daily), ("weekly", model.weekly)):
             if rows is not None:
                 profile = np.zeros((len(rows), width))
-                profile[:, outputs] = rows
+                profile[:, used[: rows.shape[1]]] = rows[:, : len(used)]
                 baseline.season = Season.fixed(cycle, settings.timezone, profile)
         return baseline
 

@@ -29,6 +29,11 @@ def shrink_shift(
     return np.asarray((1 - amount) * sample + amount * target)
 
 
+def greatest_pull(mean_q: float, p: int) -> float:
+    """The q beyond which a residual pulls no harder on the shifts, so spikes don't move them."""
+    return max(mean_q, 1e-9) * (3 + 8 / p)
+
+
 def whitener(covariance: Floats) -> Floats:
     return np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
 

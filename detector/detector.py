@@ -227,6 +227,10 @@ class HostedDetector(Detector):
         judge.run(row, out, 1)
         return float(out[0, k.SCORE])
 
+    def expect_arrival_times(self) -> None:
+        """The times given are those at which samples came, not those at which they were taken."""
+        self._life.pace.by_arrival = True
+
     def add_channel(self, name: str) -> None:
         """The new channel is judged once a warm-up of its own has passed; the rest go on."""
         self._life.add_channel(name)

@@ -22,8 +22,8 @@ def learned_model(life: Life) -> Model:
     extras: dict[str, Any] = {"B": B, "D": D} if len(inputs) else {}
     offset = centre[:p] + scale[:p] * kalman.offset - D @ centre[p:]
     if (season := life.baseline.season) and life.settings.season:
-        profile = season.profile[:, outputs].copy()
-        profile[:, np.isin(outputs, life.baseline.counters)] = 0
+        profile = season.profile[:, judge.columns[: judge.width]]
+        profile[:, np.isin(judge.columns[: judge.width], life.baseline.counters)] = 0
         extras[life.settings.season] = profile
     return Model(
         A=kalman.A,

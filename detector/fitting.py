@@ -31,10 +31,10 @@ def begin(life: Life) -> None:
     settings, model = life.settings, life.model
     outputs, inputs = roles(life.channels, settings, model)
     life.replace_judge(None)
-    life.baseline = Baseline.before_data(len(life.channels), outputs, settings, model)
+    life.baseline = Baseline.before_data(len(life.channels), outputs + inputs, settings, model)
     life.collect("warm-up", settings.warmup)
     if model and model.noise_w and model.noise_v and not isinstance(settings.rate, str):
-        columns, lore = np.array(outputs + inputs), Lore(None, np.zeros(0), np.zeros(3), False)
+        columns, lore = np.array(outputs + inputs), Lore(None, np.zeros(0), np.zeros(3), 0.0)
         kalman, zeros = Kalman.of(model, inputs_known=bool(inputs)), np.zeros(len(columns))
         life.judge = Judge.start(kalman, lore, columns, zeros, zeros + 1)
         life.fence = fence = life.new_fence()

@@ -20,9 +20,9 @@ from detector.settings import Settings
 GROWTH, SHORTEST, LONGEST = 0.1, 25, 5000
 MATURE, MATURE_STRIDE = 10_000, 6
 # A shift's level rests on about n × weight independent values, and is doubted while those are few.
-DOUBT = 25.0
+DOUBT = 14.0
 # Shifts alarm in long runs, so they get less of the rate than q does.
-SHIFT_GAIN = 0.85
+SHIFT_GAIN = 0.62
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Lore:
     model: Autoregression | None
     floor: Floats
     shrinkages: Floats
-    own_covariance: bool
+    least_level: float
 
 
 @dataclass
@@ -68,7 +68,7 @@ class Judge:
         whiten = np.zeros((3, p, p))
         whiten[0] = covariance.whitener(kalman.Sigma_r)
         knobs, counts = np.zeros(k.GAIN + 3), np.zeros(k.VALUE + 3)
-        knobs[[k.CAP, k.DUE, k.LONG]] = k.HUGE
+        knobs[[k.CAP, k.PULL, k.DUE, k.LONG]] = k.HUGE
         knobs[k.STRIDE] = 1
         counts[k.SINCE] = k.HOLD + k.GUARD
         recent = np.zeros((k.RECENT, width + 3 * p + 4))
@@ -126,7 +126,7 @@ class Judge:
         learned = counts[k.LEARNED]
         samples = _symmetric(self.spreads) / learned
         kalman = self.kalman
-        if lore.own_covariance:
+        if lore.model:
             kalman.Sigma_r = covariance.shrink_residual(samples[0], lore.floor, lore.shrinkages[0])
         shares, amounts = covariance.WHITE_SHARES[1:, None, None], lore.shrinkages[1:, None, None]
         shifts = covariance.shrink_shift(samples[1:], kalman.Sigma_r, shares, amounts)
@@ -139,10 +139,12 @@ class Judge:
             self._install(fitted)
 
         levels = counts[k.LEVEL : k.LEVEL + 3]
-        np.maximum(levels, (1.0 if lore.own_covariance else 1e-9, 1.0, 1.0), out=levels)
+        np.maximum(levels, (lore.least_level, 1.0, 1.0), out=levels)
         trust = SHIFT_GAIN / (1 + DOUBT / (learned * np.array(k.WEIGHTS)))
         self.knobs[k.GAIN :] = ("shift" in settings.measures) * trust * levels[0] / levels
         self.knobs[k.GAIN], self.knobs[k.CAP] = 1, k.OUTLYING * levels[0]
+        mean_q = float((self.whiten[0] @ samples[0] * self.whiten[0]).sum())
+        self.knobs[k.PULL] = covariance.greatest_pull(mean_q, self.outputs)
         self.forget(settings.memory)
         # Thinning must leave many samples for each coefficient of the fit.
         mature = counts[k.LEARNED] >= max(MATURE, 200 * len(self.gram))
@@ -184,9 +186,15 @@ class Judge:
         """Allow for readings that never came: this many, or infinity if nobody knows."""
         if steps < math.inf:
             self.kalman.skip(int(steps), self._standard(self.channels[k.LAST])[self.outputs :])
-        # A learned model is fitted to see one step ahead, and can't be trusted for hundreds.
-        if self.lore.model or steps == math.inf:
-            self.kalman.doubt(min(4 * steps, 1e6))
+        if self.lore.model:
+            # A fit for one step ahead can't be trusted for hundreds, and least so on a channel that
+            # wanders far beyond its residual.
+            p, gram = self.outputs, self.gram / self.gram[0, 0]
+            variances = gram.diagonal()[1 : 1 + p] - gram[1 : 1 + p, 0] ** 2
+            wandering = np.maximum(variances / self.kalman.Sigma_r.diagonal(), 2)
+            self.kalman.doubt(np.minimum(wandering**2, min(4 * steps, 1e6)))
+        elif steps == math.inf:
+            self.kalman.doubt(np.full(self.outputs, 1e6))
         self.counts[k.UNLINKED] = self.lore.model.order if self.lore.model else 0
 
     def parts(self, measure: int) -> Floats:

@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 
 from detector.arrays import Floats, Ints
-from detector.model import Model
+from detector.model import Model, lyapunov
 
 SETTLED = 1e-10
 WIDEST = 1e10
@@ -100,9 +100,11 @@ class Kalman:
             A, push, noise, steps = A @ A, A @ push + push, A @ noise @ A.T + noise, steps // 2
         self._set_excess(excess + noise if steps else excess)
 
-    def doubt(self, factor: float) -> None:
-        """Widen as if every past reading had been off by `factor` times Σr."""
-        self._set_excess(factor * self.reach + (0 if self.excess is None else self.excess))
+    def doubt(self, factors: Floats) -> None:
+        """Widen as if each channel's past readings had been off by these multiples of its variance."""
+        roots = np.sqrt(factors)
+        added = self._moved_by(self.Sigma_r * np.outer(roots, roots))
+        self._set_excess(added if self.excess is None else added + self.excess)
 
     def start(self, y: Floats, u: Floats) -> None:
         """Start from x̂ = 0 as the paper does, unless the first reading lies far from that."""
@@ -114,15 +116,13 @@ class Kalman:
 
     @property
     def reach(self) -> Floats:
-        """Σ F^i L Σr L' F^i' with F = A − LC: how far past residuals move the estimate."""
+        """How far ordinary residuals move the estimate: the measure of what is wide or settled."""
         if self._reach is None:
-            F, total = self.A - self.L @ self.C, self.L @ self.Sigma_r @ self.L.T
-            for _ in range(40):
-                total, F = total + F @ total @ F.T, F @ F
-                if not F.any():
-                    break
-            self._reach = np.asarray(total, np.float64)
+            self._reach = self._moved_by(self.Sigma_r)
         return self._reach
+
+    def _moved_by(self, covariance: Floats) -> Floats:
+        return lyapunov(self.A - self.L @ self.C, self.L @ covariance @ self.L.T)
 
     def _width(self, covariance: Floats) -> float:
         sizes = self.reach.diagonal()

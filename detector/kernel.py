@@ -23,7 +23,7 @@ WEIGHTS = (1.0, 0.2, 0.04)  # of the newest residual, in each measure
 MEASURES = ("q", "shift", "slow shift", "stuck")
 STUCK = 3
 TAIL = 0.01  # measures are matched at the level that this share of healthy samples exceed
-OUTLYING = 3.0  # a residual counts in means and covariances as if q were at most this many levels
+OUTLYING = 3.0  # a residual counts in the fit as if q were at most this many levels
 WINDUP = 1.2  # a shift is held to this score, so that it falls soon after its cause has gone
 WILD = 1000.0  # one sample with such a score does not move the estimate
 TROUBLE, SUSTAINED, GUARD, HOLD, BRIEF = 3, 4, 10, 30, 40
@@ -39,7 +39,7 @@ Q, THRESHOLD, SCORE, MEASURE, CALM, EXPECTED = range(6)
 CENTRE, SCALE, LAST, REPEATS, MOST_REPEATS, PREDICTED, RESIDUAL, FAST, SLOW = range(9)
 # Entries of `knobs`, which `run` only reads. GAIN has one for each measure.
 ALPHA, RATE, CAP, ON_DELAY, OFF_DELAY, QUIET_BELOW, SPIKE, DUE, LONG, LEARNS = range(10)
-STRIDE, GAIN = range(10, 12)
+STRIDE, PULL, GAIN = range(10, 13)
 # Entries of `counts`. LEVEL and VALUE have one for each measure.
 ACTIVE, EVIDENCE, RUN, QUIET, TROUBLED, EPISODE, SINCE, KEPT, KEPT_ALARMS, MARK = range(10)
 STEP, LEARNED, UNLINKED, WAS_WILD, ALARMS, NEWS, FAULTY, LEVEL = range(10, 18)
@@ -182,7 +182,7 @@ def _score(whiten: Floats, channels: Floats, knobs: Floats, counts: Floats) -> t
             z += whiten[0, i, j] * r[j]
         q += z * z
     q = min(q, HUGE)
-    shrink = math.sqrt(knobs[CAP] / q) if q > knobs[CAP] else 1.0
+    shrink = math.sqrt(knobs[PULL] / q) if q > knobs[PULL] else 1.0
     fast_form = slow_form = 0.0
     for i in range(p):
         fast[i] += WEIGHTS[1] * (shrink * r[i] - fast[i])
@@ -281,7 +281,7 @@ def _learn(
     for i in range(3):
         _add_outer(spreads[i], old[width + i * p :], old[-1] if i == 0 else stride)
         above = old[width + 3 * p + i] > counts[LEVEL + i]
-        counts[LEVEL + i] *= 1 + 15 * stride / (counts[LEARNED] + 100) * (above - TAIL)
+        counts[LEVEL + i] *= 1 + 50 * stride / (counts[LEARNED] + 500) * (above - TAIL)
     if len(gram) > 1:
         features = gram[-1]
         for lag in range((len(gram) - 2) // width):

@@ -16,6 +16,8 @@ def roles(
 ) -> tuple[list[int], list[int]]:
     """The positions of the outputs and of the inputs. A model with no names takes them in order."""
     named = settings.inputs or (model.inputs if model and not numbered(channels) else ())
+    if model and model.K is not None and not {*named} & {*channels, *settings.inputs}:
+        named = ()  # the feedback supplies them
     inputs = [_find(name, channels, "input") for name in named]
     outputs = [i for i in range(len(channels)) if i not in inputs]
     if settings.residuals and (model or inputs):

@@ -34,7 +34,8 @@ class Model:
     P = (A − LC) P (A − LC)' + Σw + L Σv L'. Either way Σr = C P C' + Σv.
 
     `K` is the feedback u = K x̂. `noise_w` and `noise_v` describe the noise beyond its covariance.
-    `daily` or `weekly` holds rows that cut that cycle evenly and add to the offset.
+    `daily` or `weekly` holds rows that cut that cycle evenly, to be taken off the outputs and,
+    if they are that long, off the inputs.
     `counters` names the outputs whose increments are modelled in place of their totals.
 
     >>> model = Model(A=[[1]], C=[[1]], Sigma_w=[[1]], Sigma_v=[[2]])
@@ -84,8 +85,8 @@ class Model:
             raise ModelError("counters must be among the named outputs")
         if daily is not None and weekly is not None:
             raise ModelError("give daily or weekly, not both: the week holds the days")
-        self.daily = None if daily is None else _matrix("daily", daily, columns=p)
-        self.weekly = None if weekly is None else _matrix("weekly", weekly, columns=p)
+        self.daily = None if daily is None else _profile("daily", daily, p, m)
+        self.weekly = None if weekly is None else _profile("weekly", weekly, p, m)
         self.noise_w, self.noise_v = _noise("noise_w", noise_w), _noise("noise_v", noise_v)
 
         _require_detectable(self.A, self.C)
@@ -159,13 +160,16 @@ class Model:
         F = self.A - L @ self.C
         if (radius := np.abs(np.linalg.eigvals(F)).max()) >= 1:
             raise ModelError(f"L does not stabilise the estimator: A - L C has radius {radius:.4g}")
-        # Doubling sums the series F^i Q F^i' with no solve, so units far apart do no harm.
-        P: Floats = self.Sigma_w + L @ self.Sigma_v @ L.T
-        for _ in range(64):
-            P, F = P + F @ P @ F.T, F @ F
-            if not F.any():
-                break
-        return P
+        return lyapunov(F, self.Sigma_w + L @ self.Sigma_v @ L.T)
+
+
+def lyapunov(F: Floats, Q: Floats) -> Floats:
+    """P = F P F' + Q. Doubling sums the series with no solve, so units far apart do no harm."""
+    for _ in range(48):
+        Q, F = Q + F @ Q @ F.T, F @ F
+        if not F.any():
+            break
+    return Q
 
 
 def _matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Floats:
@@ -209,6 +213,10 @@ def _names(key: str, names: Sequence[str], count: int | None, each: str) -> tupl
     if names and count is not None and not len(names) == len(set(names)) == count:
         raise ModelError(f"{key} must hold {count} different names, one for each {each}")
     return tuple(names)
+
+
+def _profile(name: str, value: ArrayLike, p: int, m: int) -> Floats:
+    return _matrix(name, value, columns=p + m if _matrix(name, value).shape[1] > p else p)
 
 
 def _noise(name: str, value: Any) -> Noise | None:

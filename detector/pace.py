@@ -8,6 +8,7 @@ import numpy as np
 from detector.arrays import Bools, Floats
 
 NEW_PACE_AFTER = 20
+BURST = 0.005  # seconds: messages that arrive closer than this were queued, and show no pace
 
 
 @dataclass
@@ -17,6 +18,7 @@ class Pace:
     period: float | None = None
     gap: float = math.inf
     last: float = math.nan
+    by_arrival: bool = False
     gaps_in_a_row: int = 0
     last_gap_at: int = 0
     checked_time: float = math.nan
@@ -31,6 +33,8 @@ class Pace:
             # Where most samples share their stamp with the one before, only the mean tells.
             self.period = float(usual or np.minimum(known, long or math.inf).mean())
             self.gap = 2.5 * self.period + 1.5 * max(float(long) - self.period, 0)
+            if self.by_arrival and self.period < BURST:
+                self.period, self.gap = None, math.inf
         return np.asarray(steps > self.gap)
 
     def missed(self, step: float, sample: int) -> float:
@@ -46,6 +50,6 @@ class Pace:
     def review(self, sample: int) -> None:
         """Notice, between lessons, that the stream has sped up or has begun to carry times."""
         step = (self.last - self.checked_time) / max(sample - self.checked_sample, 1)
-        if 0 < step < (self.period or math.inf) / 2:
+        if BURST * self.by_arrival < step < (self.period or math.inf) / 2:
             self.period, self.gap = step, min(self.gap, 100 * step)
         self.checked_time, self.checked_sample = self.last, sample

@@ -93,7 +93,7 @@ def _caveats(life: Life) -> list[str]:
         return notes
     if not fence.scores.blocks:
         notes.append("the threshold comes from the model's noise laws, not yet from data")
-    if fence.on_probation:
+    if fence.distrusted:
         notes.append("alarms rose above the promised rate, so the threshold is not certified")
     if life.model and life.model.B.size and judge.width == judge.outputs:
         assumed = "0" if life.model.K is None else "K times the estimate"

@@ -115,6 +115,10 @@ class MomentFilter(base.AnomalyFilter):
     def classify(self, score: float) -> bool:
         return bool(score > self.threshold)
 
+    def predict_one(self, x: dict[Hashable, Any], **kwargs: Any) -> bool:
+        """Whether a sample is anomalous."""
+        return self.classify(self.score_one(x, **kwargs))
+
     def learn_one(self, *args: Any, **learn_kwargs: Any) -> None:
         score = self.score_one(*args)
         if not (self.protect_anomaly_detector and self.classify(score)):

@@ -66,7 +66,8 @@ def learn(
     best, q = covariance.most_likely(candidates, r, folds)
     shrinkages[0], Sigma = amounts[best], candidates[best]
 
-    damped = r * np.sqrt(_damping(q))[:, None]
+    pull = covariance.greatest_pull(float(np.mean(q * _damping(q))), p)
+    damped = r * np.sqrt(pull / np.maximum(q, pull))[:, None]
     vectors, measures, used = [r * np.sqrt(weights)[:, None]], [q], (weights > 0).astype(float)
     for i in (1, 2):
         vectors.append(_running_mean(damped, WEIGHTS[i]))
@@ -80,9 +81,12 @@ def learn(
     spreads = np.array([(v.T * used) @ v for v in vectors])
     table = np.column_stack(measures)
     levels = np.quantile(table[weights > 0], 1 - TAIL, axis=0)
-    lore = Lore(model, floor, shrinkages, own_covariance=given is None)
+    lore = Lore(model, floor, shrinkages, 1.0 if given is None else 1e-9)
     if model is not None:
         kalman = model.kalman(gram, np.eye(p), standard[::-1])
+    elif given is None:
+        # Fixed from here on, so that scores are as identically distributed as the residuals are.
+        kalman.Sigma_r = covariance.shrink_residual(spreads[0] / used.sum(), floor, shrinkages[0])
     judge = Judge.start(kalman, lore, columns, centre, scale)
     judge.prime(standard, rows, gram, spreads, used.sum(), levels, [v[-1] for v in vectors[1:]])
     table[cleaned.wild] = math.inf

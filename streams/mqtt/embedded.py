@@ -26,7 +26,7 @@ _SET_PARENT_DEATH_SIGNAL = 1
 
 
 @contextlib.contextmanager
-def embedded_broker() -> Iterator[str]:
+def embedded_broker(more_config: str = "") -> Iterator[str]:
     """Yields the broker's URL, and ends the broker afterwards."""
     folders = [sysconfig.get_path("scripts"), os.environ.get("PATH", "")]
     program = shutil.which("nats-server", path=os.pathsep.join(folders))
@@ -36,7 +36,7 @@ def embedded_broker() -> Iterator[str]:
         )
     with tempfile.TemporaryDirectory(prefix="tailfence-") as name:
         folder = Path(name)
-        (folder / "nats.conf").write_text(_CONFIG)
+        (folder / "nats.conf").write_text(_CONFIG + more_config)
         with (folder / "log").open("wb") as log:
             process = subprocess.Popen(
                 [program, "-c", "nats.conf"],

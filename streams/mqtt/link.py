@@ -68,7 +68,7 @@ class Link:
         self._stale = sorted(set(stale) - set(self.filters))
         self._client: Client | None = None
         self._version5 = settings.protocol != "3.1.1"
-        self._accepted = False
+        self._accepted = self._refused = False
         self._inbox: list[MQTTMessage] = []
         self._in_flight: dict[int, Any] = {}
         self._retry_at = self._deadline = 0.0
@@ -255,7 +255,10 @@ class Link:
         self._go_online()
 
     def _go_online(self) -> None:
-        self.online, self._told, self._pause = True, "", 0.25
+        self.online = True
+        if not self._refused:  # some brokers hang up after each refusal: keep backing off
+            self._told, self._pause = "", 0.25
+        self._refused = False
         self.connections += 1
         self.online_since = self.heard_at = time.time()
         watching = f", watching {', '.join(self.filters)}" if self.filters else ""
@@ -271,6 +274,7 @@ class Link:
     ) -> None:
         if mid in self._in_flight:
             self.heard_at = time.time()
+            self._refused |= reason.is_failure
             self.confirmed.append(
                 (self._in_flight.pop(mid), str(reason) if reason.is_failure else None)
             )

@@ -47,9 +47,11 @@ def send(
     link, count = Link(settings), 0
 
     def turn(timeout: float) -> None:
-        link.poll(timeout)
-        if refusals := [refusal for _, refusal in link.confirmed if refusal]:
-            raise Failure(f"broker {link.endpoint} refused to publish: {refusals[0]}")
+        try:
+            link.poll(timeout)
+        finally:  # some brokers hang up after a refusal, which is then the better reason to give
+            if refusals := [refusal for _, refusal in link.confirmed if refusal]:
+                raise Failure(f"broker {link.endpoint} refused to publish: {refusals[0]}")
         link.confirmed.clear()
 
     try:

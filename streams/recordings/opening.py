@@ -64,7 +64,9 @@ def _pieces(path: Path, notes: Notes) -> Iterator[bytes]:
                     notes.progress = raw.tell() / size
                     yield b"".join(parts)
                     parts = []
-        except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError) as error:
+        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+            if getattr(error, "errno", None):
+                raise
             notes.problems.add("the compressed file is cut short or damaged", str(error))
             data = b"".join(parts)
             parts = [data[: data.rfind(b"\n") + 1]]

@@ -200,6 +200,8 @@ class Fleet:
             )
         except ValueError as error:
             raise PayloadError("a stream does not fit its settings", str(error)) from None
+        if reading.time == arrival:
+            monitor.detector.expect_arrival_times()
         watch = self.watches[name] = Watch(monitor, topic, Rhythm(arrival))
         self._set_limit(watch)
         self.announce(watch)
