@@ -168,7 +168,7 @@ class Service(Process):
 
 
 class Proxy(contextlib.AbstractContextManager):
-    """Stands before a broker: cuts or stalls connections, loses the client's packets, holds a window.
+    """Before a broker: cuts or stalls connections, loses the client's packets, holds a window.
 
     The window is the proxy's work because some Mosquitto releases hardly enforce their own.
     """

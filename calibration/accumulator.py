@@ -21,7 +21,7 @@ CLIP, CLIPPED, LOWEST_CUT, POWERS = range(4)
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """Consecutive scores: a rung for each clip, rising, and the `high` ones, which came in `runs`."""
+    """Consecutive scores: a rung for each clip, rising. The `high` ones came in `runs`."""
 
     count: int
     ladder: Floats

@@ -119,14 +119,13 @@ class LiveThreshold:
             held = wider
         # What no higher clip brings to light uses up the budget as if it lay above the threshold.
         moments, counted = tuple(held.moments[: len(law.zetas) or 1]), 0
-        rate, raised = budget, alpha
-        while counted < self.hidden:
+        rate, least = budget, min(0.5 / count, budget / 2)
+        while counted < self.hidden and rate > least:
             counted = self.hidden
-            if (rate := budget - counted / count) < min(0.5 / count, budget / 2):
-                return Request(self.calibrations, moments, budget), held.unit, alpha, False
-            raised = quadrature.threshold(law, rate, near=raised)
-            self.hidden = held.hidden(raised * held.unit)
-        return Request(self.calibrations, moments, rate), held.unit, raised, True
+            rate = max(budget - counted / count, least)
+            alpha = quadrature.threshold(law, rate, near=alpha)
+            self.hidden = held.hidden(alpha * held.unit)
+        return Request(self.calibrations, moments, rate), held.unit, alpha, rate > least
 
     def _first_clip(self, scores: Floats) -> float:
         """Twice the order statistic that the threshold must pass, and never set by one score."""

@@ -136,7 +136,13 @@ def _fit(life: Life, rows: Floats, times: Floats, outputs: list[int]) -> Judge:
     others = [] if model else [j for j in range(len(life.channels)) if j not in used]
     given = Kalman.of(model, inputs_known=bool(inputs)) if model else None
     judge, measures = warmup.learn(
-        reduced[:, used], breaks, np.array(used + others), len(outputs), given, settings.residuals
+        reduced[:, used],
+        breaks,
+        np.array(used + others),
+        len(outputs),
+        given,
+        settings.residuals,
+        life.rate,
     )
     judge.refit(settings)
     gains, fence = judge.knobs[k.GAIN :], life.new_fence()

@@ -69,7 +69,7 @@ class Judge:
         whiten[0] = covariance.whitener(kalman.Sigma_r)
         knobs, counts = np.zeros(k.GAIN + 3), np.zeros(k.VALUE + 3)
         knobs[[k.CAP, k.PULL, k.DUE, k.LONG]] = k.HUGE
-        knobs[k.STRIDE] = 1
+        knobs[k.STRIDE], knobs[k.LAGS] = 1, order
         counts[k.SINCE] = k.HOLD + k.GUARD
         recent = np.zeros((k.RECENT, width + 3 * p + 4))
         size = 1 + (order + 1) * width if lore.model else 0
@@ -116,7 +116,7 @@ class Judge:
         knobs = self.knobs
         knobs[k.ON_DELAY], knobs[k.OFF_DELAY] = settings.on_delay, settings.off_delay
         knobs[k.QUIET_BELOW], knobs[k.SPIKE] = 1 - settings.deadband, settings.spike
-        knobs[k.LEARNS] = not settings.freeze
+        knobs[k.LEARNS] = not settings.freeze and self.counts[k.LEARNED] > 0
         if "stuck" not in settings.measures:
             self.channels[k.MOST_REPEATS] = math.inf
 
@@ -195,7 +195,7 @@ class Judge:
             self.kalman.doubt(np.minimum(wandering**2, min(4 * steps, 1e6)))
         elif steps == math.inf:
             self.kalman.doubt(np.full(self.outputs, 1e6))
-        self.counts[k.UNLINKED] = self.lore.model.order if self.lore.model else 0
+        self.counts[k.UNLINKED] = self.knobs[k.LAGS]
 
     def parts(self, measure: int) -> Floats:
         """How far a measure would fall if each output alone were corrected, up to a factor.

@@ -37,6 +37,9 @@ class Kalman:
     excess: Floats | None = None
 
     def __post_init__(self) -> None:
+        # Products round by memory layout, and a restored estimator must give the same bits.
+        for name in ("A", "B", "C", "D", "L", "Sigma_r"):
+            setattr(self, name, np.ascontiguousarray(getattr(self, name)))
         self._reach: Floats | None = None
 
     @classmethod
@@ -101,7 +104,7 @@ class Kalman:
         self._set_excess(excess + noise if steps else excess)
 
     def doubt(self, factors: Floats) -> None:
-        """Widen as if each channel's past readings had been off by these multiples of its variance."""
+        """Widen as if past readings had been off by these multiples of each channel's variance."""
         roots = np.sqrt(factors)
         added = self._moved_by(self.Sigma_r * np.outer(roots, roots))
         self._set_excess(added if self.excess is None else added + self.excess)

@@ -4,13 +4,14 @@ It is plain loops over arrays that `Judge` owns, so that the same source runs in
 Numba with the same bits. Whatever is rare stops the loop and is done outside, in NumPy.
 
 Three measures are quadratic forms: q in the residual r, and two shifts in exponentially weighted
-means of r. Each is scaled to q's tail, and the largest is the one statistic that is calibrated and
-compared with the threshold, so that together they keep one rate.
+means of r. Each has a level, which the share TAIL of healthy samples exceed, and is scaled by that to
+q's. The largest is the one statistic that is calibrated and compared with the threshold, so
+together they keep one rate.
 
-An episode is a stretch of trouble, whether or not it raised an incident. The model learns nothing
-from GUARD samples before one until HOLD samples after it. Nor does the threshold, if the episode
-is long or its alarms are SUSTAINED. It does learn a lone spike or a brief flicker: if those recur,
-they are the heavy tail that the promise is about.
+An episode begins with TROUBLE alarms in a row, whether or not they raise an incident. The model
+learns nothing from GUARD samples before one until HOLD samples after it. Nor does the threshold, if
+the episode is long or its alarms are SUSTAINED. It does learn a lone spike or a brief flicker: if
+those recur, they are the heavy tail that the promise is about.
 """
 
 import math
@@ -22,9 +23,9 @@ from detector.arrays import Floats, Ints
 WEIGHTS = (1.0, 0.2, 0.04)  # of the newest residual, in each measure
 MEASURES = ("q", "shift", "slow shift", "stuck")
 STUCK = 3
-TAIL = 0.01  # measures are matched at the level that this share of healthy samples exceed
 OUTLYING = 3.0  # a residual counts in the fit as if q were at most this many levels
 WINDUP = 1.2  # a shift is held to this score, so that it falls soon after its cause has gone
+GROSS = 10.0  # the model learns nothing from a sample with such a score
 WILD = 1000.0  # one sample with such a score does not move the estimate
 TROUBLE, SUSTAINED, GUARD, HOLD, BRIEF = 3, 4, 10, 30, 40
 RECENT = 17  # slots: the guard, the longest order, and the sample itself
@@ -33,13 +34,13 @@ HUGE = 1e100
 
 # Why `run` returned.
 DONE, INCOMPLETE, TOGGLED, LESSON, LASTING = range(5)
-# Columns of `out`; the expected values follow.
-Q, THRESHOLD, SCORE, MEASURE, CALM, EXPECTED = range(6)
+# Columns of `out`. AGE is the episode's, and the expected values follow.
+Q, THRESHOLD, SCORE, MEASURE, AGE, EXPECTED = range(6)
 # Rows of `channels`. RESIDUAL and the two after it are the vectors of the three measures.
 CENTRE, SCALE, LAST, REPEATS, MOST_REPEATS, PREDICTED, RESIDUAL, FAST, SLOW = range(9)
 # Entries of `knobs`, which `run` only reads. GAIN has one for each measure.
 ALPHA, RATE, CAP, ON_DELAY, OFF_DELAY, QUIET_BELOW, SPIKE, DUE, LONG, LEARNS = range(10)
-STRIDE, PULL, GAIN = range(10, 13)
+STRIDE, PULL, LAGS, TAIL, GAIN = range(10, 15)
 # Entries of `counts`. LEVEL and VALUE have one for each measure.
 ACTIVE, EVIDENCE, RUN, QUIET, TROUBLED, EPISODE, SINCE, KEPT, KEPT_ALARMS, MARK = range(10)
 STEP, LEARNED, UNLINKED, WAS_WILD, ALARMS, NEWS, FAULTY, LEVEL = range(10, 18)
@@ -93,10 +94,12 @@ def run(
             _advance(slot, entries, transition, vector, p)
         toggled = _debounce(score, measure, knobs, counts)
         _keep(statistic, score, knobs, counts, kept)
+        if score > GROSS:
+            counts[UNLINKED] = knobs[LAGS] + 1  # it would be a lever in the fit, as a regressor too
         _learn(slot, channels, knobs, counts, recent, gram, spreads)
 
         out[t, Q], out[t, THRESHOLD], out[t, SCORE] = counts[VALUE], knobs[ALPHA], score
-        out[t, MEASURE], out[t, CALM] = measure, not counts[EPISODE]
+        out[t, MEASURE], out[t, AGE] = measure, counts[EPISODE]
         for j in range(p):
             expected = channels[CENTRE, j] + channels[SCALE, j] * channels[PREDICTED, j]
             out[t, EXPECTED + columns[j]] = expected
@@ -223,7 +226,7 @@ def _debounce(score: float, measure: int, knobs: Floats, counts: Floats) -> bool
     elif counts[QUIET] >= knobs[OFF_DELAY]:
         counts[ACTIVE] = 0
 
-    if counts[RUN] >= TROUBLE or score > knobs[SPIKE]:
+    if counts[RUN] >= TROUBLE:
         counts[TROUBLED] = 1
     elif counts[QUIET] >= GUARD:
         counts[TROUBLED] = 0
@@ -281,10 +284,10 @@ def _learn(
     for i in range(3):
         _add_outer(spreads[i], old[width + i * p :], old[-1] if i == 0 else stride)
         above = old[width + 3 * p + i] > counts[LEVEL + i]
-        counts[LEVEL + i] *= 1 + 50 * stride / (counts[LEARNED] + 500) * (above - TAIL)
+        counts[LEVEL + i] *= 1 + stride / (2 * counts[LEARNED] + 1000) * (above / knobs[TAIL] - 1)
     if len(gram) > 1:
         features = gram[-1]
-        for lag in range((len(gram) - 2) // width):
+        for lag in range(int(knobs[LAGS]) + 1):
             past = recent[(step - GUARD - lag) % RECENT]
             for j in range(width):
                 features[1 + lag * width + j] = past[j]

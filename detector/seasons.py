@@ -15,6 +15,7 @@ CYCLES = {"daily": (86_400, 1440), "weekly": (604_800, 2016)}  # seconds, phases
 MONDAY = 4 * 86_400  # the first of 1970
 REMEMBERED_CYCLES = 20
 STRIKES = 3
+GLITCH = 50
 
 
 @dataclass
@@ -55,6 +56,7 @@ class Season:
         self.learn(rows[:count], times[:count])
         if count < len(times):
             self.primed = True
+            self._drop_glitches()
             self.refresh(1.0)
         return count
 
@@ -99,6 +101,15 @@ class Season:
         self.profile, self.sums, self.counts = (
             np.pad(table, ((0, 0), (0, 1))) for table in (self.profile, self.sums, self.counts)
         )
+
+    def _drop_glitches(self) -> None:
+        """One cycle can't tell a peak from a glitch, unless it is out of all proportion."""
+        for sums, counts in zip(self.sums.T, self.counts.T, strict=True):
+            if len(seen := np.flatnonzero(counts)) >= 10:
+                means = sums[seen] / counts[seen]
+                low, high = np.sort(means)[[2, -3]]
+                far = seen[(np.abs(means - low) > GLITCH * (high - low)) & (high > low)]
+                sums[far] = counts[far] = 0
 
     def _ticks(self, times: Floats) -> Ints:
         if self.timezone != "UTC":

@@ -82,9 +82,11 @@ def _judge(life: Life, judge: Judge, rows: Floats, times: Floats, out: Floats) -
         out[:count, k.EXPECTED :] += base[:count]
         baseline.passed(rows[count - 1])
     if baseline.season is not None and not life.settings.freeze:
-        alarmed = out[:count, k.SCORE] > 1
-        healthy = (out[:count, k.CALM] == 1) & ~alarmed
-        disputed = alarmed & (life.settings.new_normal != "never")
+        alarmed, age = out[:count, k.SCORE] > 1, out[:count, k.AGE]
+        healthy = (age == 0) & ~alarmed
+        # Trouble that lasts much of the cycle is not the fault of one phase.
+        brief = age * (pace.period or 1.0) < baseline.season.cycle / 4
+        disputed = alarmed & brief & (life.settings.new_normal != "never")
         baseline.season.study(finite(rows[:count]), times[:count], healthy, disputed)
     if judge.absences.max() >= life.settings.warmup:
         life.prepare_successor("change of channels")

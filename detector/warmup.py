@@ -17,16 +17,23 @@ from detector.kalman import Kalman
 from detector.kernel import OUTLYING, TAIL, WEIGHTS
 
 FOLDS = 6
+LEAST_TAIL = 0.01  # a warm-up is too short to place a rarer level
 
 
 def learn(
-    rows: Floats, breaks: Bools, columns: Ints, p: int, given: Kalman | None, residuals: bool
+    rows: Floats,
+    breaks: Bools,
+    columns: Ints,
+    p: int,
+    given: Kalman | None,
+    residuals: bool,
+    rate: float,
 ) -> tuple[Judge, Floats]:
     """`rows` has the p outputs and then the inputs, and `breaks` marks each row after a gap.
 
     Returns the judge, and the three measures of each row, infinite where the row was a glitch.
     """
-    cleaned = cleaning.clean(rows)
+    cleaned, tail = cleaning.clean(rows), max(rate, LEAST_TAIL)
     count, width = rows.shape
     folds = [
         slice(*ends) for ends in itertools.pairwise(np.linspace(0, count, FOLDS + 1, dtype=int))
@@ -80,7 +87,7 @@ def learn(
 
     spreads = np.array([(v.T * used) @ v for v in vectors])
     table = np.column_stack(measures)
-    levels = np.quantile(table[weights > 0], 1 - TAIL, axis=0)
+    levels = np.quantile(table[weights > 0], 1 - tail, axis=0)
     lore = Lore(model, floor, shrinkages, 1.0 if given is None else 1e-9)
     if model is not None:
         kalman = model.kalman(gram, np.eye(p), standard[::-1])
@@ -89,6 +96,7 @@ def learn(
         kalman.Sigma_r = covariance.shrink_residual(spreads[0] / used.sum(), floor, shrinkages[0])
     judge = Judge.start(kalman, lore, columns, centre, scale)
     judge.prime(standard, rows, gram, spreads, used.sum(), levels, [v[-1] for v in vectors[1:]])
+    judge.knobs[TAIL] = tail
     table[cleaned.wild] = math.inf
     table = table[linked | cleaned.wild]
     return judge, table if np.isfinite(table).any() else np.column_stack(measures)
@@ -102,7 +110,7 @@ def _filter(given: Kalman, rows: Floats, filled: Floats, p: int) -> tuple[Kalman
 
 
 def _damping(q: Floats) -> Floats:
-    cap = OUTLYING * max(float(np.quantile(q, 1 - TAIL)), 1.0)
+    cap = OUTLYING * max(float(np.quantile(q, 1 - LEAST_TAIL)), 1.0)
     return np.asarray(cap / np.maximum(q, cap))
 
 

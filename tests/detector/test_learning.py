@@ -32,10 +32,10 @@ def test_a_set_point_that_moves_for_good_is_one_incident_and_then_the_new_normal
     rows[1500:] += 3
     verdicts = judge(rows)
     assert story(verdicts) == ["raised", "cleared", "relearned"]
-    assert verdicts.events[-1].sample == 2499
+    assert verdicts.events[-1].sample == 2501
     assert verdicts.alarm[2500:].mean() <= 0.01
     assert story(judge(rows, new_normal="never")) == ["raised"]
-    assert judge(rows, 60.0 * np.arange(5000), new_normal="2h").events[-1].sample == 1619
+    assert judge(rows, 60.0 * np.arange(5000), new_normal="2h").events[-1].sample == 1621
 
 
 def test_relearning_can_be_ordered():
@@ -57,9 +57,13 @@ def test_a_constant_channel_is_quiet_until_it_moves(level, alone):
     assert [(e.sample, e.channels[0].name) for e in raised(verdicts)] == [(5000, "a")]
 
 
-@pytest.mark.parametrize(("period", "timezone"), [(60, "UTC"), (900, "Europe/Berlin")])
+@pytest.mark.parametrize(
+    ("period", "timezone"), [(60, "UTC"), (3600, "UTC"), (900, "Europe/Berlin")]
+)
 def test_a_daily_peak_is_quiet_at_its_hour_and_alarms_at_another(period, timezone):
-    times = 1_774_310_400 + np.arange(0, 12 * DAY, period)  # over the start of summer time
+    times = 1_774_310_400 + np.arange(
+        0, (12 + period // 200) * DAY, period
+    )  # over the start of summer time
     summer = (times >= 1_774_746_000) * (timezone != "UTC")
     hour = (times // 3600 + (timezone != "UTC") + summer) % 24
     last_day = times >= times[-1] - DAY
@@ -81,11 +85,12 @@ def test_a_weekly_season_knows_the_weekend():
     ]
 
 
-def test_a_glitch_in_the_first_cycle_is_unlearned():
+@pytest.mark.parametrize(("value", "since"), [(1e12, 0), (25, -4)])
+def test_a_glitch_in_the_first_cycle_is_dropped_or_unlearned(value, since):
     times = np.arange(0, 16 * DAY, 600.0)
     rows = thermometer(len(times))
-    rows[30] = 1e6
-    assert not judge(rows, times, season="daily").alarm[30::144][-4:].any()
+    rows[30] = value
+    assert not judge(rows, times, season="daily").alarm[30::144][since:].any()
 
 
 @pytest.mark.parametrize("pole", [0.5, 0.98, 1.0])

@@ -1,0 +1,137 @@
+"""The detector, replay and start-up, at 8 channels with default settings."""
+
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from scipy.signal import lfilter
+
+from benchmarks.rig import TAILFENCE
+from detector import Detector
+from detector.compiled import KERNEL
+
+CHANNELS = list("abcdefgh")
+ROUNDS = 5
+# A child's peak memory starts from its parent's, so a small parent has to measure it.
+MEASURE = (
+    "import resource, subprocess, sys, time; start = time.perf_counter();"
+    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def plant(count: int, seed: int = 0) -> np.ndarray:
+    """Mixed second-order channels, driven by Laplace noise."""
+    noise = np.random.default_rng(seed).laplace(size=(count, 8))
+    return lfilter([1], [1, -1.1, 0.3], noise, axis=0) @ np.random.default_rng(0).normal(
+        size=(8, 8)
+    )
+
+
+def half_space_trees(rows: np.ndarray) -> float:
+    """Samples a second, scored and learned one at a time. Scaling them is not counted."""
+    from river.anomaly import HalfSpaceTrees
+
+    samples = [
+        dict(zip(CHANNELS, row, strict=True)) for row in (rows[:20_000] / 100 + 0.5).tolist()
+    ]
+    trees, start = HalfSpaceTrees(seed=0), time.perf_counter()
+    for x in samples:
+        trees.score_one(x)
+        trees.learn_one(x)
+    return len(samples) / (time.perf_counter() - start)
+
+
+def detector(folder):
+    rows = plant(2_000_000)
+    KERNEL.compile()
+    methods = {"HalfSpaceTrees": half_space_trees, "libspot on a fixed Mahalanobis score": _libspot}
+    methods |= {"`process`, arrays": _process, "`process`, dicts": _process_dicts}
+    methods |= {"`process_many`": _process_many}
+    rates = np.median(
+        [[method(rows) for method in methods.values()] for _ in range(ROUNDS)], axis=0
+    )
+    for name, rate in zip(methods, rates, strict=True):
+        yield {"Method": name, "Samples/s": rate, "Times HalfSpaceTrees": rate / rates[0]}
+
+
+def replay(folder):
+    base = statistics.median(half_space_trees(plant(20_000)) for _ in range(ROUNDS))
+    for count, scores in (
+        (500_000, False),
+        (1_000_000, False),
+        (5_000_000, False),
+        (5_000_000, True),
+        (10_000_000, False),
+    ):
+        path = _recording(folder, count)
+        seconds, peak = _measured(
+            [*TAILFENCE, "replay", path, *["--scores", folder / "scores.csv"] * scores]
+        )
+        yield {
+            "Rows": f"{count:,}" + ", with `--scores`" * scores,
+            "Seconds": seconds,
+            "Times HalfSpaceTrees": count / seconds / base,
+            "Peak MB": peak,
+        }
+
+
+def start(folder):
+    commands = {
+        '`python -c "import numpy"`': [sys.executable, "-c", "import numpy"],
+        "`tailfence --help`": [*TAILFENCE, "--help"],
+        "`tailfence replay`, 1,000 rows": [*TAILFENCE, "replay", _recording(folder, 1000)],
+    }
+    times = np.median([[_measured(c)[0] for c in commands.values()] for _ in range(11)], axis=0)
+    for name, seconds in zip(commands, times, strict=True):
+        yield {"Command": name, "Seconds": seconds, "Times NumPy's import": seconds / times[0]}
+
+
+def _measured(command: list) -> tuple[float, float]:
+    seconds, kilobytes = subprocess.check_output([sys.executable, "-c", MEASURE, *command]).split()
+    return float(seconds), int(kilobytes) / 1000
+
+
+def _recording(folder: Path, count: int) -> Path:
+    path = folder / "plant.csv"
+    with path.open("wb") as file:
+        for first in range(0, count, 500_000):
+            rows = plant(min(count - first, 500_000), first)
+            times = pl.from_epoch(pl.Series("time", 1_800_000_000 + first + np.arange(len(rows))))
+            frame = pl.DataFrame(rows, CHANNELS).insert_column(0, times)
+            frame.write_csv(
+                file, include_header=not first, float_precision=5, datetime_format="%F %T"
+            )
+    return path
+
+
+def _rate(step, samples) -> float:
+    start = time.perf_counter()
+    for x in samples:
+        step(x)
+    return len(samples) / (time.perf_counter() - start)
+
+
+def _libspot(rows: np.ndarray) -> float:
+    import libspot
+
+    precision, spot = np.linalg.inv(np.cov(rows[:5000].T)), libspot.Spot(0.01)
+    spot.fit((rows[:5000] @ precision * rows[:5000]).sum(axis=1))
+    return _rate(lambda x: spot.step(x @ precision @ x), list(rows[:200_000]))
+
+
+def _process(rows: np.ndarray) -> float:
+    return _rate(Detector(CHANNELS).process, list(rows[:200_000]))
+
+
+def _process_dicts(rows: np.ndarray) -> float:
+    samples = [dict(zip(CHANNELS, row, strict=True)) for row in rows[:200_000].tolist()]
+    return _rate(Detector(CHANNELS).process, samples)
+
+
+def _process_many(rows: np.ndarray) -> float:
+    return len(rows) * _rate(Detector(CHANNELS).process_many, [rows])
