@@ -101,7 +101,8 @@ def _idle_subscriber(folder: Path, streams: int, count: int, window: int | None)
 
 def latency(folder):
     """Ten young streams share 1,000 messages a second, so that the SDP is often being solved."""
-    streams, rows, sent = 10, plant(60_000), {}
+    streams, sent = 10, {}
+    rows = np.stack([plant(3000, seed) for seed in range(streams)], axis=1).reshape(-1, 8)
     with rigged(folder) as (broker, client, service):
         pour(broker.port, streams, 0, 600)
         time.sleep(3)
@@ -142,7 +143,7 @@ def fleet(folder):
     with rigged(folder, None, "--http", str(port)) as (broker, client, service):
         watched, peak = psutil.Process(service.child.pid), 0.0
         client.paho.subscribe(f"tailfence/state/plant/{streams - 1}")
-        for first in range(0, 600, 20):
+        for first in range(0, 560, 20):
             pour(broker.port, streams, first, first + 20)
             client.await_samples(f"plant/{streams - 1}", first + 20, timeout=600)
             peak = max(peak, _megabytes(watched))

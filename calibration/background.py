@@ -3,9 +3,11 @@
 import collections
 import contextlib
 import logging
+import math
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 
 import msgspec
@@ -26,7 +28,7 @@ class Calibrator:
 
     def __init__(self) -> None:
         self.solved: collections.Counter[str] = collections.Counter()
-        self.restarts = 0
+        self.restarts, self._deadline = 0, math.inf
         self._waiting: dict[str, Request] = {}
         self._answers: collections.deque[tuple[str, Answer]] = collections.deque()
         self._changed = threading.Condition()
@@ -46,6 +48,8 @@ class Calibrator:
 
     def answers(self) -> Iterator[tuple[str, Answer]]:
         """The answers that have come since the last call."""
+        if self._process and time.monotonic() > self._deadline:
+            self._process.kill()
         while self._answers:
             yield self._answers.popleft()
 
@@ -76,17 +80,15 @@ class Calibrator:
             self._process = process
             try:
                 while job := self._next(process):
-                    watchdog = threading.Timer(PATIENCE, process.kill)
-                    watchdog.start()
-                    try:
-                        process.stdin.write(msgspec.json.encode(job[1]) + b"\n")
-                        process.stdin.flush()
-                        answer = msgspec.json.decode(process.stdout.readline(), type=Answer)
-                    finally:
-                        watchdog.cancel()
+                    self._deadline = time.monotonic() + PATIENCE
+                    process.stdin.write(msgspec.json.encode(job[1]) + b"\n")
+                    process.stdin.flush()
+                    answer = msgspec.json.decode(process.stdout.readline(), type=Answer)
+                    self._deadline = math.inf
                     self.solved[answer.solver] += 1
                     self._answers.append((job[0], answer))
             finally:
+                self._deadline = math.inf
                 process.kill()
 
     def _next(self, process: subprocess.Popen[bytes]) -> tuple[str, Request] | None:

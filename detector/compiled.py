@@ -14,7 +14,7 @@ from detector import kernel
 
 BUDGET = 1_500_000  # multiplications, about half a second's worth
 # The kernel allocates nothing, and counting references to its slices would double its time.
-OPTIONS = {"error_model": "numpy", "_nrt": False}
+OPTIONS = {"error_model": "numpy", "_nrt": False, "nogil": True}
 
 
 class Kernel:
@@ -37,7 +37,7 @@ class Kernel:
         f1, f2, f3 = (numba.types.Array(numba.float64, n, "C") for n in (1, 2, 3))
         i1, i2 = (numba.types.Array(numba.int64, n, "C") for n in (1, 2))
         rows = f2.copy(readonly=True)
-        judge = (i1, i2, f2, f1, f3, f2, f1, f1, f2, f2, f3, f1)
+        judge = (i1, i2, f2, f1, f3, f2, f1, f1, f2, f2, f3, numba.float32[::1])
         signature = (rows, f2, numba.int64, numba.boolean, *judge)
         try:
             self.run = numba.njit(signature, cache=True, **OPTIONS)(kernel.run)

@@ -1,6 +1,9 @@
 """The detector of one stream."""
 
+import functools
 import math
+import operator
+import struct
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
@@ -65,12 +68,14 @@ class Detector:
 
         NaN, infinity, None and absent keys are missing values. `time` is in epoch seconds.
         """
-        life, names = self._life, self._names
-        if type(x) is dict:
-            x = [x.get(name) for name in names]
-        elif type(x) not in (np.ndarray, list) or len(x) != len(names):
-            x = as_row(x, names)
-        self._values[:] = x
+        life = self._life
+        if type(x) is np.ndarray and x.shape == self._shape:
+            self._values[:] = x
+        else:
+            try:  # a dict with every channel in it is the usual case, and worth a short cut
+                self._pack(*self._pick(x))
+            except (LookupError, TypeError, struct.error):
+                self._values[:] = as_row(x, self._names)
         when = math.nan if time is None else time
         judge, pace = self._steady, life.pace
         if judge is None or when - pace.last > pace.gap or (when != when and self._timed):
@@ -168,6 +173,11 @@ class Detector:
         self._row = np.full((1, len(self._names)), math.nan)
         self._out = np.full((1, k.EXPECTED + len(self._names)), math.nan)
         self._values, self._head = self._row[0], self._out[0, : k.MEASURE]
+        self._shape, self._pack = (
+            self._values.shape,
+            struct.Struct(f"{len(self._names)}d").pack_into,
+        )
+        self._pick = operator.itemgetter(*self._names)
         self._review()
 
     def _review(self) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detector import cleaning, covariance
 from detector import kernel as k
@@ -17,7 +18,7 @@ from detector.kalman import Kalman
 from detector.settings import Settings
 
 # Lessons come often at first, each time a tenth has been added to what is known, then periodically.
-GROWTH, SHORTEST, LONGEST = 0.1, 25, 5000
+GROWTH, SHORTEST, LONGEST = 0.1, 25, 8000
 MATURE, MATURE_STRIDE = 10_000, 6
 # A shift's level rests on about n × weight independent values, and is doubted while those are few.
 DOUBT = 14.0
@@ -49,7 +50,7 @@ class Judge:
     recent: Floats
     gram: Floats
     spreads: Floats
-    kept: Floats
+    kept: NDArray[np.float32]
     absences: Floats
 
     def __post_init__(self) -> None:
@@ -76,7 +77,7 @@ class Judge:
         gram = np.zeros((size + 1, size))  # the last row is room for one sample's features
         gram[-1, :1] = 1
         arrays = (whiten, channels, knobs, counts, recent, gram, np.zeros((3, p, p)))
-        return cls(kalman, lore, columns, *arrays, np.zeros(0), np.zeros(p))
+        return cls(kalman, lore, columns, *arrays, np.zeros(0, np.float32), np.zeros(p))
 
     def prime(
         self,
@@ -149,7 +150,7 @@ class Judge:
         # Thinning must leave many samples for each coefficient of the fit.
         mature = counts[k.LEARNED] >= max(MATURE, 200 * len(self.gram))
         self.knobs[k.STRIDE] = MATURE_STRIDE if mature else 1
-        self._schedule(max(round(counts[k.LEARNED] * (0.25 if mature else GROWTH)), SHORTEST))
+        self._schedule(max(round(counts[k.LEARNED] * (0.4 if mature else GROWTH)), SHORTEST))
 
     def forget(self, memory: float) -> None:
         """Let all that was learned weigh no more than this many samples."""
@@ -161,7 +162,7 @@ class Judge:
     def take_kept(self) -> Floats:
         """The scores for a lesson: all but the last few, which trouble may yet claim."""
         count = int(self.counts[k.KEPT])
-        scores = self.kept[: count - k.GUARD].copy()
+        scores = self.kept[: count - k.GUARD].astype(float)
         self.kept[: k.GUARD] = self.kept[count - k.GUARD : count]
         self.counts[k.KEPT], self.counts[k.KEPT_ALARMS] = k.GUARD, 0
         return scores
@@ -217,7 +218,7 @@ class Judge:
             setattr(twin, name, getattr(self, name).copy())
         twin.kalman = copy.copy(self.kalman)
         twin.kalman.x = twin._vector[: len(self.kalman.x)]
-        twin.kept, twin.knobs[k.LEARNS], twin.counts[[k.KEPT, k.MARK]] = np.zeros(0), 0, 0
+        twin.kept, twin.knobs[k.LEARNS], twin.counts[[k.KEPT, k.MARK]] = self.kept[:0], 0, 0
         twin._gather()
         return twin
 
@@ -251,7 +252,7 @@ class Judge:
     def _schedule(self, interval: int) -> None:
         self.knobs[k.DUE] = interval = min(interval, LONGEST)
         if len(self.kept) < (room := interval + 2 * k.GUARD + k.BRIEF + k.HOLD + 1):
-            self.kept = np.concatenate([self.kept, np.zeros(room - len(self.kept))])
+            self.kept = np.pad(self.kept, (0, room - len(self.kept)))
             self._gather()
 
     def _install(self, kalman: Kalman) -> None:

@@ -4,8 +4,8 @@ It is plain loops over arrays that `Judge` owns, so that the same source runs in
 Numba with the same bits. Whatever is rare stops the loop and is done outside, in NumPy.
 
 Three measures are quadratic forms: q in the residual r, and two shifts in exponentially weighted
-means of r. Each has a level, which the share TAIL of healthy samples exceed, and is scaled by that to
-q's. The largest is the one statistic that is calibrated and compared with the threshold, so
+means of r. Each has a level, which the share TAIL of healthy samples exceed, and is scaled by that
+to q's. The largest is the one statistic that is calibrated and compared with the threshold, so
 together they keep one rate.
 
 An episode begins with TROUBLE alarms in a row, whether or not they raise an incident. The model
@@ -17,6 +17,7 @@ those recur, they are the heavy tail that the promise is about.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detector.arrays import Floats, Ints
 
@@ -63,7 +64,7 @@ def run(
     recent: Floats,
     gram: Floats,
     spreads: Floats,
-    kept: Floats,
+    kept: NDArray[np.float32],
 ) -> tuple[int, int]:
     """Judge up to `stop` rows, and return how many it did and why it stopped.
 
@@ -235,7 +236,9 @@ def _debounce(score: float, measure: int, knobs: Floats, counts: Floats) -> bool
     return bool(counts[ACTIVE] != was_active)
 
 
-def _keep(statistic: float, score: float, knobs: Floats, counts: Floats, kept: Floats) -> None:
+def _keep(
+    statistic: float, score: float, knobs: Floats, counts: Floats, kept: NDArray[np.float32]
+) -> None:
     """Keep the statistic for the threshold, and take it back if its episode looks like a fault."""
     if counts[EPISODE] == 1:
         counts[MARK], counts[FAULTY] = max(counts[KEPT] - GUARD, 0), 0

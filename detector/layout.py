@@ -58,11 +58,12 @@ def as_rows(samples: Any, channels: Sequence[str]) -> Floats:
 
 def as_row(sample: Any, channels: Sequence[str]) -> Any:
     """One sample of any usual kind as a sequence of values in the channels' order."""
-    if isinstance(sample, Mapping) or hasattr(sample, "to_dict"):
+    if type(sample) is dict or isinstance(sample, Mapping) or hasattr(sample, "to_dict"):
         return [sample.get(name) for name in channels]
-    if np.size(sample) != len(channels):
-        raise ValueError(f"expected {len(channels)} values, not {np.size(sample)}")
-    return np.ravel(sample)
+    values = np.asarray(sample, dtype=float).ravel()
+    if len(values) != len(channels):
+        raise ValueError(f"expected {len(channels)} values, not {len(values)}")
+    return values
 
 
 def as_times(times: Any, count: int) -> Floats:

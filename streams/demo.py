@@ -133,7 +133,7 @@ class _Plant:
         self.link.acknowledge(messages)
         self.link.confirmed.clear()
         for message in messages:
-            for line in self._read(message.topic, bytes(message.payload)):
+            for line in self._read(message.topic, message.payload):
                 self._say(line)
 
     def _read(self, topic: str, payload: bytes) -> Iterator[str]:

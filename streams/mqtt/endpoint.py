@@ -9,6 +9,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from streams.config import BrokerSettings
 from streams.errors import InputError
+from streams.mqtt.client import InboxClient
 from streams.secrets import read_secret
 
 PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -46,16 +47,15 @@ class Endpoint:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{self._url.scheme}://{host}:{self.port}"
 
-    def client(self, client_id: str, version5: bool, persistent: bool) -> Client:
+    def client(self, client_id: str, version5: bool, persistent: bool) -> InboxClient:
         websockets = self._url.scheme.startswith("ws")
-        client = Client(
+        client = InboxClient(
             CallbackAPIVersion.VERSION2,
             client_id,
             clean_session=None if version5 else not persistent,
             protocol=MQTTProtocolVersion.MQTTv5 if version5 else MQTTProtocolVersion.MQTTv311,
             transport="websockets" if websockets else "tcp",
             reconnect_on_failure=False,
-            manual_ack=True,
         )
         client.max_inflight_messages = 0
         client.on_socket_open = _send_at_once

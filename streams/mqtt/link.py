@@ -14,13 +14,14 @@ import uuid
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage, WebsocketConnectionError
+from paho.mqtt.client import Client, WebsocketConnectionError
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from streams.config import BrokerSettings
 from streams.errors import Failure
+from streams.mqtt.client import Delivery, InboxClient
 from streams.mqtt.endpoint import Endpoint
 from streams.topics import cover
 
@@ -66,10 +67,10 @@ class Link:
         )
         self._client_id = settings.client_id or client_id or new_client_id()
         self._stale = sorted(set(stale) - set(self.filters))
-        self._client: Client | None = None
+        self._client: InboxClient | None = None
         self._version5 = settings.protocol != "3.1.1"
         self._accepted = self._refused = False
-        self._inbox: list[MQTTMessage] = []
+        self._inbox: list[Delivery] = []
         self._in_flight: dict[int, Any] = {}
         self._retry_at = self._deadline = 0.0
         self._pause = 0.25
@@ -85,7 +86,7 @@ class Link:
     def idle(self) -> bool:
         return not self._in_flight and not (self._client and self._client.want_write())
 
-    def poll(self, timeout: float) -> list[MQTTMessage]:
+    def poll(self, timeout: float) -> list[Delivery]:
         """Wait for traffic, then read until it pauses. The messages are not yet acknowledged."""
         if self._client is None:
             if (wait := self._retry_at - time.monotonic()) > 0:
@@ -101,19 +102,17 @@ class Link:
                 self._trouble = ("no answer from the broker", False)
             if self._trouble or client.socket() is None:
                 self._drop()
-        messages, self._inbox = self._inbox, []
+        messages = self._inbox.copy()
+        self._inbox.clear()
         return messages
 
-    def wait_until_online(self) -> list[MQTTMessage]:
-        messages = []
+    def wait_until_online(self) -> None:
         while not self.online:
-            messages += self.poll(0.1)
-        return messages
+            self.poll(0.1)
 
-    def acknowledge(self, messages: Iterable[MQTTMessage]) -> None:
+    def acknowledge(self, messages: Iterable[Delivery]) -> None:
         if self._client:
-            for message in messages:
-                self._client.ack(message.mid, message.qos)
+            self._client.acknowledge(messages)
 
     def publish(
         self, topic: str, payload: bytes, retain: bool = False, token: Any = None, qos: int = 1
@@ -170,7 +169,7 @@ class Link:
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_publish = self._on_publish
         client.on_disconnect = self._on_disconnect
-        client.on_message = lambda client, data, message: self._inbox.append(message)
+        client.inbox = self._inbox
         if self._will:
             client.will_set(*self._will, qos=1, retain=True)
         options: dict[str, Any] = {}

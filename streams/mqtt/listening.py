@@ -29,10 +29,7 @@ def listen(
                 deadline = time.monotonic() + seconds
             if received:
                 now = time.time()
-                yield [
-                    (Message(m.topic, bytes(m.payload), now, bool(m.retain)), m.qos)
-                    for m in received
-                ]
+                yield [(Message(m.topic, m.payload, now, m.retained), m.qos) for m in received]
                 link.acknowledge(received)
     finally:
         link.close()

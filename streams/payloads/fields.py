@@ -76,7 +76,7 @@ class Fields:
         self.source, self.zone, self._inputs = source, zone, inputs
         self.unused: dict[str, str] = {}
         self.is_channel = functools.lru_cache(maxsize=4096)(self._is_channel)
-        self._time_key = functools.lru_cache(maxsize=256)(self._find_time_key)
+        self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
 
     def time(self, value: Any) -> float | None:
         try:
@@ -100,13 +100,17 @@ class Fields:
         """A plain payload: a number, an array, or an object with perhaps a time and an identity."""
         if type(node) is not dict:
             return Record((), None, self.values(node))
-        key = self._time_key(tuple(node))
+        key, channels = self._plan(tuple(node))
         time = self.time(_at(node, key)) if key else None
         identity: tuple[str, ...] = ()
         if self.source.stream_key:
             if not isinstance(name := _at(node, self.source.stream_key), str | int):
                 raise PayloadError("no value for stream_key", self.source.stream_key)
             identity = (str(name),)
+        if channels is not None:
+            values = {name: node[name] for name in channels}
+            if set(map(type, values.values())) == {float} and math.isfinite(sum(values.values())):
+                return Record(identity, time, values)
         return Record(identity, time, self.values(node))
 
     def _collect(self, node: Any, path: str, depth: int, found: dict[str, float]) -> None:
@@ -155,6 +159,13 @@ class Fields:
             return False
         metadata = _METADATA.fullmatch(name) or _CAMEL_ID.fullmatch(name)
         return not metadata or self._leave(name, "metadata")
+
+    def _make_plan(self, keys: tuple[str, ...]) -> tuple[str | None, list[str] | None]:
+        """The time's key, and for a short cut the other keys, if all of them are channels."""
+        time_key = self._find_time_key(keys)
+        others = [key for key in keys if key != time_key]
+        picked = self.source.channels or self.source.ignore or not _QUALITY_KEYS.isdisjoint(keys)
+        return time_key, others if not picked and all(map(self.is_channel, others)) else None
 
     def _find_time_key(self, keys: tuple[str, ...]) -> str | None:
         if self.source.time_key:

@@ -10,6 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
 from streams.config import FileSettings
@@ -38,7 +39,7 @@ def delimited_frames(
     for chunk in _whole_records(itertools.chain([first], chunks)):
         if line < grid.start:
             chunk, line = chunk.split(b"\n", grid.start - line)[-1], grid.start
-        count = chunk.count(b"\n")
+        count = _count(chunk, "\n")
         frame = _regular(chunk, count, separator, grid, floats)
         if frame is None:
             frame = grid.frame(_rows(_lines(chunk), separator, line), notes)
@@ -54,7 +55,7 @@ def _regular(
     chunk: bytes, count: int, separator: str, grid: Grid, floats: set[str]
 ) -> pl.DataFrame | None:
     width = len(grid.names)
-    if separator == " " or grid.reordered or chunk.count(separator.encode()) != count * (width - 1):
+    if separator == " " or grid.reordered or _count(chunk, separator) != count * (width - 1):
         return None
     schema = {name: pl.Float64 if name in floats else pl.String for name in grid.names}
     try:
@@ -68,6 +69,11 @@ def _regular(
     if not floats and not first.str.contains(r"^\s*[-+]?\d").fill_null(False).all():
         return None
     return frame
+
+
+def _count(chunk: bytes, character: str) -> int:
+    """Faster than `bytes.count`, and it frees the GIL."""
+    return int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord(character)))
 
 
 def _plainly_numeric(column: pl.Series) -> bool:

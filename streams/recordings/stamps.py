@@ -14,7 +14,12 @@ from streams.times import AmbiguousDate, DateOrder, parse_moment
 
 DAY = 86_400
 SPREADSHEET_EPOCH = 25_569  # 1970-01-01 in days from the end of 1899
-_ISO = ("%Y-%m-%dT%H:%M:%S%.fZ", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f")
+# Polars reads whole seconds several times as fast, so those forms are tried first.
+_ISO = [
+    f"%Y-%m-%d{mark}%H:%M:%S{fraction}{zone}"
+    for fraction in ("", "%.f")
+    for mark, zone in ((" ", ""), ("T", "Z"), ("T", ""))
+]
 _EPOCH = datetime(1970, 1, 1)
 _UNITS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 

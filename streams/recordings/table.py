@@ -45,13 +45,14 @@ class Table:
         """One block for each stream in the frame. `name` is the stream of a table with only one."""
         roles = self.roles
         times = self._times(frame)
-        values = np.empty((len(frame), len(self._numbers)))
+        values = np.empty((len(self._numbers), len(frame)))
         for i, column in enumerate(self._numbers):
-            values[:, i] = self._column(frame, column, times)
-        values[np.isinf(values)] = np.nan
+            values[i] = self._column(frame, column, times)
+        values = np.ascontiguousarray(values.T)
         width = len(roles.channels)
         usable = np.ones(len(frame), bool) if times is None else ~np.isnan(times)
-        if np.isnan(values).any():
+        if not np.isfinite(values).all():
+            values[np.isinf(values)] = np.nan
             empty = usable & np.isnan(values[:, :width]).all(axis=1)
             self._count(empty, frame, "rows with no reading skipped", roles.channels[0])
             usable &= ~empty

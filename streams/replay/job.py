@@ -2,7 +2,8 @@
 
 import hashlib
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -98,7 +99,7 @@ def _judge(
     runs: dict[str, _Run] = {}
     failed: dict[str, str] = {}
     seen: dict[str, int] = {}
-    for block in recording.blocks(sort):
+    for block in _read_ahead(recording.blocks(sort)):
         place = seen.setdefault(block.stream, len(seen))
         if block.stream in failed or owner(block.stream, job.share[1]) != job.share[0]:
             continue
@@ -114,6 +115,15 @@ def _judge(
     errors = [text if name == job.name else f"{name}: {text}" for name, text in failed.items()]
     streams = [run.outcome() for run in runs.values()]
     return Result(recording.notes.described(job.shown), streams, "; ".join(errors[:5]) or None)
+
+
+def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Parse the next block while this one is judged: polars and the kernel both free the GIL."""
+    with ThreadPoolExecutor(1) as reader:
+        following = reader.submit(next, blocks, None)
+        while block := following.result():
+            following = reader.submit(next, blocks, None)
+            yield block
 
 
 class _Run:

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-from paho.mqtt.client import MQTTMessage
 
 from calibration.background import Calibrator
 from streams.config import Config
 from streams.errors import InputError
 from streams.monitor import Notice
+from streams.mqtt.client import Delivery
 from streams.mqtt.link import Link, new_client_id
 from streams.outlets import HOME_ASSISTANT_STATUS, Outlets
 from streams.payloads import PayloadError, Router, sparkplug
@@ -135,17 +135,14 @@ class Service:
         link.acknowledge(owed)
         self.board.online, self.board.turned_at = link.online, time.monotonic()
 
-    def _take(self, message: MQTTMessage) -> None:
-        topic, payload, now = "?", bytes(message.payload), time.time()
+    def _take(self, message: Delivery) -> None:
+        (topic, payload, packet_id, qos, retained, again), now = message, time.time()
         try:
-            topic = message.topic
-            if message.qos and self._receipts.is_repeat(message.mid, topic, payload, message.dup):
+            if qos and self._receipts.is_repeat(packet_id, topic, payload, again):
                 self.board.counts["redelivered"] += 1
             elif self._wanted(topic):
-                self._route(
-                    self._router.route(Message(topic, payload, now, message.retain)), topic, now
-                )
-            elif not message.retain:
+                self._route(self._router.route(Message(topic, payload, now, retained)), topic, now)
+            elif not retained:
                 self._heed(topic, payload, now)
         except PayloadError as error:
             self._problem(error, topic)

@@ -111,6 +111,25 @@ def test_live_incidents_are_those_of_replay(broker, client, service, cli, data, 
     until(lambda: '"event":"raised"' in shown.output)
 
 
+def test_properties_of_mqtt_5_are_skipped(broker, client, service):
+    service("--topic", "t")
+    publish = [
+        "mosquitto_pub",
+        "-V",
+        "5",
+        "-h",
+        "127.0.0.1",
+        "-p",
+        str(broker.port),
+        "-t",
+        "t",
+        "-m",
+        '{"a": 1}',
+    ]
+    subprocess.run([*publish, "-D", "publish", "user-property", "key", "x" * 300], check=True)
+    assert client.await_samples("t", 1)["channels"] == ["a"]
+
+
 def test_absurd_times_are_flagged_and_later_samples_judged(client, service):
     service("--topic", "t", "--warmup", 50)
     times = [*(T + np.arange(100)), 4.1e9, 5.0, *(T + np.arange(100, 120))]
