@@ -173,10 +173,8 @@ class Detector:
         self._row = np.full((1, len(self._names)), math.nan)
         self._out = np.full((1, k.EXPECTED + len(self._names)), math.nan)
         self._values, self._head = self._row[0], self._out[0, : k.MEASURE]
-        self._shape, self._pack = (
-            self._values.shape,
-            struct.Struct(f"{len(self._names)}d").pack_into,
-        )
+        self._shape, layout = self._values.shape, struct.Struct(f"{len(self._names)}d")
+        self._pack = functools.partial(layout.pack_into, self._row.data, 0)
         self._pick = operator.itemgetter(*self._names)
         self._review()
 

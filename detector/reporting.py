@@ -32,13 +32,22 @@ def blame(life: Life, row: Floats, out: Floats) -> tuple[Blame, ...]:
 def toggle(life: Life, row: Floats, out: Floats) -> Event:
     """Open or close the incident at the sample `row`, which gave `out`."""
     q, threshold, score = out[: k.MEASURE].tolist()
-    figures = {"q": q, "threshold": threshold, "score": score, "channels": blame(life, row, out)}
     if life.raised is not None:
-        return dataclasses.replace(close(life, None)[0], **figures)
+        return dataclasses.replace(close(life, None)[0], q=q, threshold=threshold, score=score)
     life.incidents += 1
     measure = k.MEASURES[int(out[k.MEASURE])]
     kind = "stuck" if measure == "stuck" else "anomaly"
-    life.raised = Event("raised", kind, life.incidents, *_now(life), measure=measure, **figures)
+    life.raised = Event(
+        "raised",
+        kind,
+        life.incidents,
+        *_now(life),
+        q,
+        threshold,
+        score,
+        measure,
+        blame(life, row, out),
+    )
     return life.raised
 
 

@@ -29,7 +29,8 @@ class Event:
 
     `raised` and `cleared` open and close the incident numbered `incident`. `relearned` says that
     recent data is now the normal, and `uncertified` that the data no longer supports the promise;
-    `note` says why. `sample` counts the stream's samples from 0.
+    `note` says why. `cleared` repeats the `channels` of its `raised`.
+    `sample` counts the stream's samples from 0.
     """
 
     event: Literal["raised", "cleared", "relearned", "uncertified"]

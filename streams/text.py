@@ -28,11 +28,9 @@ def guess_encoding(head: bytes) -> str:
         if min(even, odd) > len(head[:400]) // 8:
             raise InputError("this is binary data, not text")
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        pass
-    else:
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    # Legacy text hardly ever forms valid UTF-8 by chance, so a stray byte does not outvote it.
+    if 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore")):
         return "utf-8"
     # Western text has its accents and units between plain letters; other scripts come in runs.
     if not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}", head):

@@ -15,7 +15,7 @@ from streams.errors import InputError
 TITLES: dict[type, str] = {
     Settings: "detector",
     SourceSettings: "streams",
-    FileSettings: "reading files",
+    FileSettings: "reading",
     BrokerSettings: "broker",
     ServiceSettings: "service",
 }

@@ -8,12 +8,20 @@ import threading
 from detector import Settings
 from detector.compiled import KERNEL
 from streams.cli.logs import on_stop, start_logging
-from streams.cli.options import add_settings, load_config
-from streams.config import BrokerSettings, ServiceSettings, SourceSettings
+from streams.cli.options import add_settings, load_config, only
+from streams.config import BrokerSettings, FileSettings, ServiceSettings, SourceSettings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_settings(parser, BrokerSettings, ServiceSettings, Settings, SourceSettings)
+    add_settings(
+        parser,
+        BrokerSettings,
+        ServiceSettings,
+        Settings,
+        SourceSettings,
+        FileSettings,
+        without=only(FileSettings, "date_order"),
+    )
 
 
 def execute(args: argparse.Namespace) -> None:

@@ -125,7 +125,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     data = path.read_bytes()
     try:
         text = data.decode(guess_encoding(data)).removeprefix("\ufeff")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("=\xa0", "= "))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
 

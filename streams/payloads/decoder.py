@@ -18,6 +18,7 @@ from streams.payloads.limits import (
 )
 from streams.samples import Message, Reading
 from streams.text import excerpt
+from streams.times import DateOrder
 from streams.values import read_value
 
 # Topics of known systems that carry orders, settings and bookkeeping rather than readings.
@@ -110,13 +111,15 @@ class Decoder:
         elif form == "auto" and topic.startswith("zigbee2mqtt/"):
             form = "zigbee2mqtt"
         if id(config) not in self._fields:
-            self._fields[id(config)] = _fields_for(config)
+            self._fields[id(config)] = _fields_for(config, self._config.files.date_order)
         return form, self._fields[id(config)]
 
 
-def _fields_for(config: StreamConfig) -> Fields:
+def _fields_for(config: StreamConfig, order: DateOrder | None) -> Fields:
     named = (*config.model.outputs, *config.model.inputs) if config.model else ()
-    return Fields(config.source, zone(config.detector.timezone), config.detector.inputs + named)
+    return Fields(
+        config.source, zone(config.detector.timezone), order, config.detector.inputs + named
+    )
 
 
 def _text_records(form: str, payload: bytes, fields: Fields) -> list[Record]:

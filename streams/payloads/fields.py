@@ -13,21 +13,22 @@ from streams.config import SourceSettings
 from streams.config.schema import names
 from streams.payloads.limits import MAX_CHANNELS, MAX_DEPTH, PayloadError
 from streams.text import excerpt
-from streams.times import epoch, parse_time
+from streams.times import AmbiguousDate, DateOrder, epoch, parse_time
 from streams.values import read_value
 
+AMBIGUOUS = "the day or the month may come first: settle it with --date-order"
 TIME_KEYS = ("time", "timestamp", "ts", "datetime", "date_time", "_time", "@timestamp", "last_seen")
 _METADATA = re.compile(
     r"(.*[._ -])?(id|uid|uuid|mac|imei|serial|seq|sequence|seqno|sequence_?number|f_?cnt|f_?port"
     r"|rssi|snr|lqi|linkquality|link_quality|uptime|uptimesec|version|firmware|epoch"
-    r"|time_?stamp|ts|last_seen|last_updated|last_changed|unixtime|quality)"
-    r"|(time|datetime|date|_time|@timestamp)|(wifi|update|rx_metadata)\..*",
+    r"|time_?stamp|ts|last_seen|last_updated|last_changed|unixtime)"
+    r"|(.*\.)?quality|(time|datetime|date|_time|@timestamp)|(wifi|update|rx_metadata)\..*",
     re.IGNORECASE,
 )
 _CAMEL_ID = re.compile(r".*[a-z]I[dD]")
 _QUALITY_KEYS = frozenset({"quality", "Quality", "q"})
 _VALUE_KEYS = ("value", "Value", "v", "val")
-_LEADING_ZEROS = re.compile(r'("(?:[^"\\]|\\.)*+"?)|(?<![\w.+])(?<![eE]-)0+(?=\d)')
+_SLIPS = re.compile(r'("(?:[^"\\]|\\.)*+"?)|(?<![\w.+])(?<![eE]-)0+(?=\d)|,(?=\s*[}\]])')
 
 
 class Record(NamedTuple):
@@ -39,14 +40,14 @@ class Record(NamedTuple):
 
 
 def parse_json(payload: bytes) -> Any:
-    """JSON, also with the NaN, leading zeros, byte-order marks and end NULs that devices send."""
+    """JSON, also with the NaN, leading zeros, last commas, marks and NULs that devices send."""
     try:
         return msgspec.json.decode(payload)
     except (ValueError, RecursionError):
         pass
     try:
         text = payload.decode("utf-8-sig", errors="replace").rstrip("\0")
-        return json.loads(_LEADING_ZEROS.sub(lambda found: found[1] or "", text))
+        return json.loads(_SLIPS.sub(lambda found: found[1] or "", text))
     except RecursionError:
         raise PayloadError(f"nested deeper than {MAX_DEPTH} levels") from None
     except ValueError:
@@ -72,8 +73,10 @@ def good(quality: Any) -> bool:
 class Fields:
     """Reads JSON values by one stream's settings."""
 
-    def __init__(self, source: SourceSettings, zone: tzinfo, inputs: tuple[str, ...]) -> None:
-        self.source, self.zone, self._inputs = source, zone, inputs
+    def __init__(
+        self, source: SourceSettings, zone: tzinfo, order: DateOrder | None, inputs: tuple[str, ...]
+    ) -> None:
+        self.source, self.zone, self._order, self._inputs = source, zone, order, inputs
         self.unused: dict[str, str] = {}
         self.is_channel = functools.lru_cache(maxsize=4096)(self._is_channel)
         self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
@@ -85,7 +88,9 @@ class Fields:
             if type(value) in (int, float):
                 return epoch(value)
             if isinstance(value, str) and len(value) < 100:
-                return parse_time(value, self.zone)
+                return parse_time(value, self.zone, self._order)
+        except AmbiguousDate:
+            raise PayloadError(AMBIGUOUS, excerpt(value)) from None
         except ValueError:
             pass
         raise PayloadError("unreadable time", excerpt(value))

@@ -22,7 +22,7 @@ def parquet_frames(path: Path, notes: Notes) -> Iterator[pl.DataFrame]:
         total = scan.select(pl.len()).collect().item()
         for start in range(0, total, ROWS):
             frame = scan.slice(start, ROWS).collect()
-            notes.progress = start / total
+            notes.progress = (start + len(frame)) / total
             for name, kind in frame.schema.items():
                 if kind.is_nested() or kind in (pl.Binary, pl.Duration):
                     notes.unused[name] = f"of type {kind}"

@@ -18,7 +18,7 @@ from streams.payloads.fields import parse_json
 from streams.recordings.notes import Notes
 from streams.samples import Message
 from streams.text import excerpt
-from streams.times import parse_time
+from streams.times import DateOrder, parse_time
 from streams.values import read_value
 
 FORMAT_VERSION = 1
@@ -64,6 +64,14 @@ def recognise(head: bytes) -> tuple[str, Parser] | None:
         return "line protocol", lambda line, name: Message(name, line, None)
     if most(_looks_verbose) and _VERBOSE.fullmatch(lines[0]):
         return "a capture with no times", _verbose_line
+    return None
+
+
+def date_order(head: bytes) -> DateOrder | None:
+    """What a date with a day above 12 shows of all the others."""
+    for first, second in re.findall(rb'"(\d\d?)\\?[-/](\d\d?)\\?[-/]\d\d', head):
+        if max(int(first), int(second)) > 12:
+            return "dmy" if int(first) > 12 else "mdy"
     return None
 
 

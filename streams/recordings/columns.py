@@ -97,7 +97,7 @@ def assign_roles(
             notes.unused[name] = "a second time" if is_moment(samples[name][0]) else "text"
         elif frame[name].dtype.is_temporal() or (not wanted and _TIME.fullmatch(name.lower())):
             notes.unused[name] = "a second time"
-        elif not samples[name] and (is_unnamed(name) or not notes.progress):
+        elif not samples[name] and (is_unnamed(name) or not 0 < notes.progress < 1):
             notes.unused[name] = "empty"
         elif not wanted and len(numeric & set(rest)) > 1 and _is_index(frame[name], columns):
             notes.unused[name] = "a row number"

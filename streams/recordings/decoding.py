@@ -7,8 +7,10 @@ import numpy as np
 
 from streams.config import Config
 from streams.config.schema import names
+from streams.errors import InputError
 from streams.outlets import Outlets
 from streams.payloads import PayloadError, Router
+from streams.payloads.fields import AMBIGUOUS
 from streams.recordings.notes import Notes
 from streams.samples import Block, Message, Reading
 
@@ -31,6 +33,8 @@ def decoded(
         try:
             readings += router.route(message)
         except PayloadError as error:
+            if error.cause == AMBIGUOUS:
+                raise InputError(f"{place}: {error}") from None
             problems.add(f"messages skipped: {error.cause}", f"{place}: {error.detail}")
         for reading in readings:
             if reading.values:

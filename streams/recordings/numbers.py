@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
@@ -16,7 +17,7 @@ Decimal = Literal["point", "comma"]
 _QUANTITY = re.compile(
     r"(?P<open>\()?(?P<sign>[-+]?)\s?(?P<money>[$€£¥]?)\s?(?P<sign2>-?)"
     r"(?P<digits>\d(?:[\d.,]|[ '’](?=\d{3}))*|[.,]\d+)(?P<exponent>[eE][-+]?\d+)?"
-    r"(?P<after>-?)\s?(?P<unit>(?:[^\W\d_]|[%°‰$€£¥℃℉])(?:[^\W\d]|[%°/·*^ .]|(?<=[m^])[23]|[²³])*)?"
+    r"(?P<after>-?)\s?(?P<unit>(?:[^\W\d_]|[%°‰$€£¥])(?:[^\W\d]|[%°/·*^ .]|(?<=[m^])[23])*)?"
     r"(?(open)\))"
 )
 _WELL_FORMED = re.compile(r"(\d*|\d{1,3}([, '’]\d{3})+|\d{1,2}(,\d\d)+,\d{3})(\.\d*)?")
@@ -113,6 +114,7 @@ def read_column(column: pl.Series, spelling: Spelling) -> pl.Series:
 
 
 def _quantity(cell: str) -> re.Match[str] | None:
+    cell = unicodedata.normalize("NFKC", cell)
     cell = " ".join(cell.replace("−", "-").replace("–", "-").split())
     return _QUANTITY.fullmatch(cell.removeprefix("'").removeprefix("=").strip('"'))
 

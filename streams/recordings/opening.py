@@ -34,7 +34,11 @@ def text_chunks(path: Path, encoding: str | None, notes: Notes) -> Iterator[byte
     rest, decoder, lone_cr_ends_lines = b"", None, None
     for data in _pieces(path, notes):
         if decoder is None:
-            encoding = encoding or guess_encoding(data)
+            given, encoding = encoding, encoding or guess_encoding(data)
+            if not (given or encoding.startswith("utf")):
+                notes.problems.add(
+                    "encoding guessed; if names look wrong, use --encoding", encoding
+                )
             decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
         if encoding != "utf-8":
             data = decoder.decode(data).encode(errors="replace")
@@ -61,7 +65,7 @@ def _pieces(path: Path, notes: Notes) -> Iterator[bytes]:
             while part := content.read1(CHUNK):
                 parts.append(part)
                 if sum(map(len, parts)) >= CHUNK:
-                    notes.progress = raw.tell() / size
+                    notes.progress = min(raw.tell() / size, 0.999)
                     yield b"".join(parts)
                     parts = []
         except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:

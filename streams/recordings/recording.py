@@ -1,5 +1,7 @@
 """A recording of any kind, as blocks of samples in time order."""
 
+import copy
+import dataclasses
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
@@ -70,7 +72,10 @@ class Recording:
             if not files.separator and (found := captures.recognise(first)):
                 notes.form, parse = found
                 lines = captures.messages(chunks, parse, self.name, notes)
-                for block in decoded(lines, self._config, self._label, notes):
+                config = copy.copy(self._config)
+                order = files.date_order or captures.date_order(first)
+                config.files = dataclasses.replace(files, date_order=order)
+                for block in decoded(lines, config, self._label, notes):
                     if self._label and block.labels is None and not self._lenient:
                         raise InputError(f"--label: there is no key {self._label!r}")
                     yield block
@@ -78,8 +83,8 @@ class Recording:
             frames = delimited_frames(chunks, files, notes)
         table = None
         for frame in filter(len, frames):
-            config = self._config.for_stream(self.name)
-            table = table or Table(frame, config, files, self._label, notes, self._lenient)
+            own = self._config.for_stream(self.name)
+            table = table or Table(frame, own, files, self._label, notes, self._lenient)
             yield from table.blocks(frame, self.name)
 
     def _binary(self) -> str | None:

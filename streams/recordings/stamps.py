@@ -76,9 +76,10 @@ class Clock:
         for unit, factor in _UNITS.items():
             if name.rstrip(")]").endswith(tuple(mark + unit for mark in "_([ /")):
                 return factor, 0.0
-        steps = np.diff(numbers[:100])
-        odd_fractions = np.abs(steps - steps.round(4)).max(initial=0) > 1e-6
-        if 30_000 < size < 70_000 and ("dat" in name or (odd_fractions and np.ptp(steps) < 0.05)):
+        # Spreadsheets count days, and a usual period is an odd or a very round part of one.
+        step = float(np.median(np.abs(np.diff(numbers[:100])))) if len(numbers) > 1 else 1.0
+        in_days = step < 1 and (abs(step - round(step, 4)) > 1e-6 or round(24 * step, 3) % 1 == 0)
+        if 30_000 < size < 70_000 and ("dat" in name or (in_days and (numbers % 1).any())):
             return DAY, SPREADSHEET_EPOCH
         return next((1 / u for u in (1, 1e3, 1e6) if size < 1e11 * u), 1e-9), 0.0
 

@@ -52,6 +52,7 @@ class Sketch:
         lines = both.reshape(-1, both.shape[2]).T
         columns = {name: 3 + 2 * detector.channels.index(name) for name in shown}
         return {
+            "width": self._width,
             "time": lines[0].tolist(),
             "statistic": _short(np.repeat(self._high[:, 1], both.shape[1])),
             "threshold": _short(lines[2]),

@@ -52,8 +52,8 @@ FEEDS = {
     ),
     "quality": (
         "boat/tanks",
-        {"fore": {"value": 7, "quality": "good"}, "aft": {"value": 0, "quality": "Bad_Comm"}, "q": 2},
-        [("", None, {"fore": 7, "q": 2})],
+        {"fore": {"value": 7, "quality": "good"}, "aft": {"value": 0, "quality": "Bad_Comm"}, "q": 2, "air_quality": 5},
+        [("", None, {"fore": 7, "q": 2, "air_quality": 5})],
     ),
     "batch": (
         "boat/log",

@@ -92,6 +92,14 @@ SAVED = {
         table(), lambda i, line: f"{TIMES[i - 1] / 86400 + 25569}{line[19:]}" if i else line
     ),
     "JSON Lines": "".join(json.dumps(item) + "\r\n" for item in OBJECTS),
+    "JSON Lines, day first": "".join(
+        f'{{"time": "{m:%d/%m/%Y %T}", "Flow": {a}, "Temp °C": {b},}}\n'
+        for m, (a, b) in zip(MOMENTS, VALUES, strict=True)
+    ),
+    "a stray byte": table().encode() + b"# \xff\n",
+    "full-width digits": table(
+        number=lambda v: str(v).translate({c: c + 0xFEE0 for c in range(45, 58)})
+    ),
     "JSON array": json.dumps(OBJECTS, indent=2),
 }
 
@@ -149,6 +157,7 @@ def test_tables_with_no_times(read, text, channels, first):
     ("text", "flag", "value", "first"),
     [
         ("time,a\n03/04/2026 10:00,1\n03/04/2026 11:00,2\n", "date_order", "dmy", 1775210400),
+        ('{"time": "03/04/2026 10:00", "a": 1}\n', "date_order", "dmy", 1775210400),
         ('time,a\n1,"1,200"\n2,"1,300"\n', "decimal", "comma", 1),
     ],
 )
@@ -156,6 +165,11 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, text, flag, valu
     with pytest.raises(InputError, match="--" + flag.replace("_", "-")):
         read(text)
     assert read(text, **{flag: value})[0].times[0] == first
+
+
+def test_spreadsheet_days_are_told_from_seconds(read):
+    assert np.diff(read("time,a\n46092.25,1\n46092.375,2\n")[0].times) == [10_800]
+    assert read("time,a\n46092.1,1\n46092.2,2\n")[0].times[0] == 46092.1
 
 
 def test_midnight_tells_the_day_from_the_month(read):

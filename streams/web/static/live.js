@@ -29,7 +29,7 @@ function showOverview(overview, chosen) {
   banner.replaceChildren(
     element("h1", "", "tailfence"),
     element("span", "faint", overview.broker),
-    element("span", "", `${count(overview.total)} stream${overview.total === 1 ? "" : "s"}`),
+    element("span", "", some(overview.total, "stream")),
     element("span", overview.active ? "trouble" : "", `${count(overview.active)} with an open incident`),
     ...troubles.map((trouble) => element("span", "trouble", trouble)),
   );

@@ -4,7 +4,7 @@ const summary = JSON.parse(document.getElementById("data").textContent);
 const main = element("main", "report");
 document.body.append(
   element("header", "", element("h1", "", "tailfence report"),
-    element("span", "", `${count(summary.samples)} samples, ${count(summary.incidents)} incidents`)),
+    element("span", "", `${some(summary.samples, "sample")}, ${some(summary.incidents, "incident")}`)),
   main,
 );
 
@@ -17,6 +17,7 @@ function reading(stream) {
     `Channels used: ${stream.judged_channels.join(", ")}.`,
     unused.length && `Not used: ${unused.join(", ")}.`,
     ...file.problems.map((problem) => `${problem.cause}: ${count(problem.count)}, first ${problem.first}.`),
+    stream.pictures?.width > 1 && `Each point of a chart spans ${count(stream.pictures.width)} samples, and shows their extremes.`,
     labels && `Against the labels: detection rate ${percent(labels.detection_rate)}, ` +
       `false alarms ${percent(labels.false_alarm_rate)}, F1 ${short(labels.f1, 3)}.`,
   ].filter(Boolean);

@@ -3,6 +3,15 @@
 
 const CALENDAR_FROM = 1e8;
 
+// For each spacing of ticks in seconds: the label, and a second line where the year or the day turns.
+const CLOCK = [
+  [28 * 86400, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [86400, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [60, "{HH}:{mm}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
+  [1, "{HH}:{mm}:{ss}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
+  [0.001, "{ss}.{fff}", "\n{HH}:{mm}", null, "\n{HH}:{mm}", null, "\n{HH}:{mm}", null, 1],
+];
+
 function element(tag, className, ...children) {
   const node = document.createElement(tag);
   if (className) node.className = className;
@@ -12,6 +21,7 @@ function element(tag, className, ...children) {
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const count = (value) => value.toLocaleString("en");
+const some = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 const percent = (share) => (share == null ? "–" : `${+(100 * share).toPrecision(3)}%`);
 
 function short(value, digits = 4) {
@@ -45,8 +55,8 @@ class Chart {
       scales: { x, y },
       cursor: sync ? { sync: { key: sync }, y: false } : { y: false },
       axes: [
-        { ...axis, size: x.time ? 44 : 30, space: 70, ...(x.time ? {} : { values: labels }) },
-        { ...axis, size: 58, values: labels, ...decades },
+        { ...axis, size: x.time ? 44 : 30, space: 68, values: x.time ? CLOCK : labels },
+        { ...axis, size: 58, space: 24, values: labels, ...decades },
       ],
       series: [
         { label: xLabel, value: (plot, v) => (v == null ? "–" : when(v)) },
@@ -77,8 +87,8 @@ class StreamView {
   show(stream) {
     const figures = {
       "Promised rate": percent(stream.rate),
-      "Observed when healthy": percent(stream.quiet_rate),
-      "Observed in all": percent(stream.observed_rate),
+      "Observed, healthy": percent(stream.quiet_rate),
+      "Observed, in all": percent(stream.observed_rate),
       [stream.solver ? `Threshold (${stream.solver})` : "Threshold"]: short(stream.threshold),
       Samples: count(stream.samples),
       Incidents: count(stream.incidents),
