@@ -138,12 +138,16 @@ def latency(folder):
 
 
 def fleet(folder):
-    """10,000 streams through the warm-up and their first lessons, with the page on."""
+    """10,000 streams through the warm-up and into judging, with the page on."""
     streams, port = 10_000, free_port()
-    with rigged(folder, None, "--http", str(port)) as (broker, client, service):
+    with rigged(folder, None, "--http", str(port), "--silent-after", "never") as (
+        broker,
+        client,
+        service,
+    ):
         watched, peak = psutil.Process(service.child.pid), 0.0
         client.paho.subscribe(f"tailfence/state/plant/{streams - 1}")
-        for first in range(0, 560, 20):
+        for first in range(0, 540, 20):
             pour(broker.port, streams, first, first + 20)
             client.await_samples(f"plant/{streams - 1}", first + 20, timeout=600)
             peak = max(peak, _megabytes(watched))

@@ -5,7 +5,6 @@ import dataclasses
 import os
 import re
 import shlex
-import shutil
 import signal
 import subprocess
 import sys
@@ -34,7 +33,16 @@ SCRIPTS = {
     "reproduce_the_paper.py": "threshold 16.675157  false alarms  0.99%  area 31.794",
     "river_pipeline.py": "false alarms: detector 0.",
 }
-TRIED = ("make demo", "make test", ". .venv", "tailfence demo", "tailfence run", "mosquitto_sub", "FLOW=", "tailfence replay")
+TRIED = (
+    "make demo",
+    "make test",
+    ". .venv",
+    "tailfence demo",
+    "tailfence run",
+    "mosquitto_sub",
+    "FLOW=",
+    "tailfence replay",
+)
 
 
 def command(start):
@@ -53,12 +61,17 @@ def test_every_command_and_example_has_a_test_here():
     assert {path.name for path in ROOT.glob("examples/*.py")} == {*SCRIPTS, "consume_alarms.py"}
 
 
-@pytest.mark.skipif(not (ROOT / ".venv/run.stamp").exists(), reason="the checkout was not set up by make")
+@pytest.mark.skipif(
+    not (ROOT / ".venv/run.stamp").exists(), reason="the checkout was not set up by make"
+)
 def test_the_first_screen():
     shown = output(*command("make demo").split(), cwd=ROOT)
     ours, chi2 = map(float, re.findall(r"(?:tailfence|χ² detector) +([\d.]+)%", shown))
     assert ours <= 1 < chi2
-    assert all(re.search(text, shown) for text in (r"recalibration \d+, sdp", r"raised at sample 6,0\d\d", "y2 is", "cleared"))
+    assert all(
+        re.search(text, shown)
+        for text in (r"recalibration \d+, sdp", r"raised at sample 6,0\d\d", "y2 is", "cleared")
+    )
     assert "pytest" in output(*command("make test").split(), "--dry-run", cwd=ROOT)
     assert "usage" in output("sh", "-c", command(". .venv") + "; tailfence --help", cwd=ROOT)
 
@@ -82,7 +95,10 @@ def test_watching_a_broker_and_reading_an_alarm(broker, client, stack, tmp_path)
 
     stack.enter_context(contextlib.chdir(tmp_path))
     start(command("tailfence run"))
-    readers = [start(command("mosquitto_sub")), start(f"python {ROOT}/examples/consume_alarms.py localhost 1883")]
+    readers = [
+        start(command("mosquitto_sub")),
+        start(f"python {ROOT}/examples/consume_alarms.py localhost 1883"),
+    ]
     until(client.onlines)
     client.send("plant/pump", *samples(600), *samples(5, 1, 50))
     until(lambda: all("raised" in reader.output for reader in readers))
@@ -115,7 +131,10 @@ def test_the_table_of_settings_is_made_from_their_declarations():
     path, marker, tables = ROOT / "docs/settings.md", "<!-- made from the declarations -->\n", ""
     for group, title in TITLES.items():
         tables += f"\n### {title.capitalize()}\n\n| Key | Meaning |\n| --- | --- |\n"
-        tables += "".join(f"| `{f.name}` | {explain(f).replace('*', '`*`')} |\n" for f in dataclasses.fields(group))
+        tables += "".join(
+            f"| `{f.name}` | {explain(f).replace('*', '`*`')} |\n"
+            for f in dataclasses.fields(group)
+        )
     written = path.read_text(encoding="utf-8").partition(marker)[0] + marker + tables
     if os.environ.get("TAILFENCE_WRITE_DOCS"):
         path.write_text(written, encoding="utf-8")
@@ -124,6 +143,10 @@ def test_the_table_of_settings_is_made_from_their_declarations():
 
 def test_links_between_the_docs_lead_somewhere():
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    links = [(page, link) for page in pages for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))]
+    links = [
+        (page, link)
+        for page in pages
+        for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    ]
     assert [link for page, link in links if not (page.parent / link).exists()] == []
     assert {f"docs/{page.name}" for page in pages[1:]} <= {link for _, link in links}

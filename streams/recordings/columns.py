@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from detector.cleaning import finite
 from streams.config import SourceSettings
 from streams.config.schema import names
 from streams.errors import InputError
@@ -20,7 +21,7 @@ _TIME = re.compile(
     r"[_@]?(date[ _/]?time|time[ _]?stamp|time|date|ts|epoch|unix[ _]?time|last_changed"
     r"|last_updated|zeit|zeitstempel|datum|elapsed)([ _]?[(\[]?(utc|s|sec|[mµun]s|min|h)[)\]]?)?"
 )
-_INDEX = re.compile(r"#|_*index(_level_\d+__)?|idx|id|row|no\.?|nr\.?|n|sample|seq|record|step|t")
+_INDEX = re.compile(r"#|_*index(_level_\d+__)?|idx|id|row|no\.?|nr\.?|n|sample|seq|record|step|t|k")
 _IDENTITY = re.compile(
     r"(entity|device|sensor|station|asset|machine|tag|metric|stream)([ _]?(id|name))?"
     r"|series|topic|name|id|variable|channel"
@@ -148,7 +149,7 @@ def _time_columns(
     if dates and counted and dates[0] not in called:
         return counted[:1]
     first = next(iter(samples))
-    if not (dates or clocks or counted) and len(samples) > 1 and _is_epoch(frame[first]):
+    if not (dates or clocks or counted) and len(samples) > 1 and _is_clock(frame[first]):
         return [first]
     return (dates or clocks or counted)[:1]
 
@@ -160,15 +161,17 @@ def _identifies(column: pl.Series, source: SourceSettings) -> bool:
 
 
 def _numbers(column: pl.Series) -> np.ndarray:
-    return column.head(1000).cast(pl.Float64, strict=False).to_numpy()
+    return finite(column.head(1000).cast(pl.Float64, strict=False).to_numpy())
 
 
-def _is_epoch(column: pl.Series) -> bool:
-    """An unnamed first column, or one called t, that rises through this century."""
+def _is_clock(column: pl.Series) -> bool:
+    """A first column that only rises: called t, or with no name and in this century."""
     values = _numbers(column)
+    steps, called_t = np.diff(values), column.name.lower() == "t"
+    if not (called_t or is_unnamed(column.name)) or not (len(steps) and (steps >= 0).all()):
+        return False
     in_century = any(((values > 9e8 * u) & (values < 4e9 * u)).all() for u in (1, 1e3, 1e6, 1e9))
-    nameless = is_unnamed(column.name) or column.name.lower() == "t"
-    return nameless and in_century and bool((np.diff(values) >= 0).all()) and values[-1] > values[0]
+    return bool(steps.any() and (in_century or (called_t and np.mean(steps > 0) > 0.9)))
 
 
 def _is_index(column: pl.Series, columns: list[str]) -> bool:

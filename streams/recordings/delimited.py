@@ -31,10 +31,11 @@ def delimited_frames(
     first = next(chunks, b"")
     head = _lines(first[: first.rfind(b"\n", 0, 1 << 20) + 1] or first)[:HEAD_ROWS]
     separator = _separator(head, settings)
-    notes.form = f"a table with {SEPARATORS.get(separator, repr(separator))}"
     grid = Grid.find(
         list(_rows(_uncommented(head, separator), separator, 1)), settings.header, notes
     )
+    parted = SEPARATORS.get(separator, repr(separator)) if len(grid.names) > 1 else "one column"
+    notes.form = f"a table with {parted}"
     line, floats = 1, set[str]()
     for chunk in _whole_records(itertools.chain([first], chunks)):
         if line < grid.start:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from detector import Verdict
+from detector.arrays import Floats
+from detector.cleaning import finite
 from detector.detector import HostedDetector
 from streams.monitor import Notice
 from streams.problems import Problems
@@ -18,29 +20,34 @@ STALLED_AFTER = 15.0
 
 
 class Trace:
-    """A stream's last samples: time, statistic, threshold, the values, and those expected."""
+    """A stream's last samples: time, statistic, threshold, the values, and those expected.
 
-    def __init__(self, channels: tuple[str, ...]) -> None:
+    Thousands of these add up, so they hold single floats, each less its channel's first value.
+    """
+
+    def __init__(self, channels: tuple[str, ...], first: Floats) -> None:
         self.channels, self._count = channels, 0
-        self._times = np.zeros(TRACED)
-        self._rows = np.zeros((TRACED, 2 + 2 * len(channels)))
+        self._origin = np.nan_to_num(finite(first))
+        self._times, self._scores = np.zeros(TRACED), np.zeros((TRACED, 2), np.float32)
+        self._values = np.zeros((TRACED, 2, len(channels)), np.float32)
 
-    def add(self, when: float, verdict: Verdict, detector: HostedDetector) -> None:
-        place, width = self._count % TRACED, len(self.channels)
-        row, threshold = self._rows[place], verdict.threshold or math.nan
-        self._times[place], row[0], row[1] = when, (verdict.score or 0) * threshold, threshold
-        row[2 : 2 + width], row[2 + width :] = detector.latest
+    def add(self, when: float, verdict: Verdict, latest: tuple[Floats, Floats]) -> None:
+        place, threshold = self._count % TRACED, verdict.threshold or math.nan
+        self._times[place] = when
+        with np.errstate(over="ignore"):
+            self._scores[place] = (verdict.score or 0) * threshold, threshold
+            self._values[place] = latest - self._origin
         self._count += 1
 
     def pictures(self) -> dict[str, Any]:
         order = np.arange(max(self._count - TRACED + 1, 0), self._count) % TRACED
-        times, (statistic, threshold, *rest) = self._times[order], self._rows[order].T.tolist()
-        pairs = zip(self.channels, rest, rest[len(self.channels) :], strict=False)
+        statistic, threshold = self._scores[order].T.tolist()
+        pairs = zip(self.channels, (self._values[order] + self._origin).T.tolist(), strict=True)
         return {
-            "time": np.minimum.accumulate(times[::-1])[::-1].tolist(),
+            "time": np.minimum.accumulate(self._times[order[::-1]])[::-1].tolist(),
             "statistic": statistic,
             "threshold": threshold,
-            "channels": [{"name": n, "value": v, "expected": e} for n, v, e in pairs],
+            "channels": [{"name": n, "value": v, "expected": e} for n, (v, e) in pairs],
         }
 
 
@@ -60,8 +67,8 @@ class Board:
     def trace(self, stream: str, when: float, verdict: Verdict, detector: HostedDetector) -> None:
         trace = self.traces.get(stream)
         if trace is None or trace.channels is not detector.channels:
-            trace = self.traces[stream] = Trace(detector.channels)
-        trace.add(when, verdict, detector)
+            trace = self.traces[stream] = Trace(detector.channels, detector.latest[0])
+        trace.add(when, verdict, detector.latest)
 
     def add_event(self, notice: Notice) -> None:
         if stream := notice.get("stream"):

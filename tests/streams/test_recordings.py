@@ -172,6 +172,11 @@ def test_spreadsheet_days_are_told_from_seconds(read):
     assert read("time,a\n46092.1,1\n46092.2,2\n")[0].times[0] == 46092.1
 
 
+def test_a_column_called_t_is_the_time_only_if_it_rises(read):
+    assert read("t,y\n0.0,5\n0.1,4\n0.2,inf\n0.3,1\n")[0].times.tolist() == [0, 0.1, 0.3]
+    assert read("T,y\n20.5,5\n20.1,4\n20.3,1\n")[0].channels == ("T", "y")
+
+
 def test_midnight_tells_the_day_from_the_month(read):
     (block,) = read("time,a\n03/04/2026 23:59,1\n04/04/2026 00:00,2\n")
     assert np.diff(block.times) == [60]

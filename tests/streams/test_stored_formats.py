@@ -27,7 +27,11 @@ def test_a_state_folder_of_version_1(client, service, tmp_path):
         assert client.await_samples(name, counts[name] + 1)["score"] < 1
     client.await_samples("spBv1.0/mill/edge/press", 2)
     raised, cleared = until(lambda: len(client.events()) == 2 and client.events())
-    assert (raised["sample"], cleared["event"], cleared["incident"]) == (700, "cleared", raised["incident"])
+    assert (raised["sample"], cleared["event"], cleared["incident"]) == (
+        700,
+        "cleared",
+        raised["incident"],
+    )
 
 
 def test_a_capture_of_version_1(cli):
