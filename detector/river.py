@@ -74,7 +74,8 @@ class MomentDetector(base.AnomalyDetector):
 class MomentFilter(base.AnomalyFilter):
     """The k-moment threshold on the scores of any river anomaly detector.
 
-    Scores below 0 count as 0. Each is taken before its sample is learned.
+    The moments are those of each score's excess over a high level of the warm-up's, so that scores
+    may be negative, or crowd against a ceiling. Each is taken before its sample is learned.
 
     Parameters
     ----------
@@ -105,12 +106,12 @@ class MomentFilter(base.AnomalyFilter):
             rate, settings.confidence, order, settings.memory, 1e-100
         )
         self._scores: list[float] = []
-        self._due = warmup
+        self._due, self._origin = warmup, 0.0
 
     @property
     def threshold(self) -> float:
         """Infinite in the warm-up."""
-        return self._fence.threshold
+        return self._origin + self._fence.threshold
 
     def classify(self, score: float) -> bool:
         return bool(score > self.threshold)
@@ -125,10 +126,13 @@ class MomentFilter(base.AnomalyFilter):
             self.anomaly_detector.learn_one(*args, **learn_kwargs)
         # River's detectors answer 0 until they are ready, and such scores say nothing of the tail.
         if not math.isnan(score) and (score or self._scores or self._fence.calibrations):
-            self._scores.append(min(max(score, 0.0), 1e100))
+            self._scores.append(min(max(score, -1e100), 1e100))
         if len(self._scores) >= self._due:
             scores, self._scores = np.array(self._scores), []
-            self._fence.learn(scores, float(np.quantile(scores, 0.98)), "quadrature")
+            if not self._fence.calibrations:
+                self._origin = float(np.quantile(scores, max(1 - max(10 * self.rate, 0.1), 0.5)))
+            excess = np.maximum(scores - self._origin, 0)
+            self._fence.learn(excess, float(np.quantile(excess, 0.98)), "quadrature")
             self._due = min(max(round(GROWTH * self._fence.scores.count), SHORTEST), LONGEST)
 
     @classmethod

@@ -31,7 +31,7 @@ SCRIPTS = {
     "given_plant_model.py": "sample 200: raised",
     "replay_a_recording.py": "2022-03-24T08:00:00+01:00 raised",
     "reproduce_the_paper.py": "threshold 16.675157  false alarms  0.99%  area 31.794",
-    "river_pipeline.py": "false alarms: detector 0.",
+    "river_pipeline.py": "false alarms: detector 0.40%, filter 0.",
 }
 TRIED = (
     "make demo",

@@ -31,9 +31,18 @@ class Grid:
     start: int
     preamble: set[tuple[str, ...]]
 
+    def __post_init__(self) -> None:
+        self._order: list[int] | None = None
+        self._required = ["" if self.named and is_unnamed(n) else n for n in self.names]
+        self._folded = [name.casefold() for name in self._required]
+
+    @property
+    def reordered(self) -> bool:
+        return self._order is not None
+
     @classmethod
     def find(cls, rows: Sequence[Row], header: str | None, notes: Notes) -> "Grid":
-        rows = [(line, cells) for line, cells in rows if any(cells) and not _comment(cells)] or []
+        rows = [(line, cells) for line, cells in rows if any(cells) and not _comment(cells)]
         data = [(line, cells) for line, cells in rows if _is_data(cells)]
         if not data:
             raise InputError("no row holds a number" if rows else "there is nothing in it")
@@ -56,12 +65,10 @@ class Grid:
     def frame(self, rows: Iterable[Row], notes: Notes) -> pl.DataFrame:
         """The data rows as columns of text, with each row's line number."""
         width, lines, kept = len(self.names), [], []
-        order: list[int] | None = self._order
         for line, cells in rows:
             if line < self.start or not any(cells) or _comment(cells):
                 continue
             if not cells[0][:1].isdigit() and self._not_data(line, cells, notes):
-                order = self._order
                 continue
             if len(cells) != width:
                 if any(cells[width:]) or len(cells) < len(_trimmed(self._required)):
@@ -70,19 +77,10 @@ class Grid:
                     continue
                 cells = (cells + [""] * width)[:width]
             lines.append(line)
-            kept.append([cells[i] for i in order] if order else cells)
+            kept.append([cells[i] for i in self._order] if self._order else cells)
         columns = list(zip(*kept, strict=True)) or [()] * width
         named = {n: pl.Series(c, dtype=pl.String) for n, c in zip(self.names, columns, strict=True)}
         return pl.DataFrame({**named, LINE: pl.Series(lines, dtype=pl.Int64)})
-
-    def __post_init__(self) -> None:
-        self._order: list[int] | None = None
-        self._required = ["" if self.named and is_unnamed(n) else n for n in self.names]
-        self._folded = [name.casefold() for name in self._required]
-
-    @property
-    def reordered(self) -> bool:
-        return self._order is not None
 
     def _not_data(self, line: int, cells: list[str], notes: Notes) -> bool:
         """A header or title again, where files were joined, or a row of totals."""
@@ -172,7 +170,8 @@ def _unique(names: list[str], width: int) -> list[str]:
 
 
 def _comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and cells[0] != "#" and cells[0].lower() not in MISSING
+    """A first cell that starts with #, unless it is a number sign or a spreadsheet's error."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#(\d.*|[A-Z/0]+[!?]?|#*)", cells[0])
 
 
 def _filled(cells: list[str]) -> int:

@@ -177,6 +177,11 @@ def test_a_column_called_t_is_the_time_only_if_it_rises(read):
     assert read("T,y\n20.5,5\n20.1,4\n20.3,1\n")[0].channels == ("T", "y")
 
 
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment(read):
+    (block,) = read("a,b\n1.5,2\n#DIV/0!,3\n# a remark\n0.5,4\n")
+    assert block.values[:, 1].tolist() == [2, 3, 4]
+
+
 def test_midnight_tells_the_day_from_the_month(read):
     (block,) = read("time,a\n03/04/2026 23:59,1\n04/04/2026 00:00,2\n")
     assert np.diff(block.times) == [60]
