@@ -30,7 +30,8 @@ TOPIC = "plant/outputs"
 RATE = 0.01
 HEALTHY, ATTACK, AFTER = 6000, 120, 300
 BIAS = [0.0, 14.0]
-PATIENCE = 15.0
+STAGES = (0, 1, 600, 1500, 3000, HEALTHY)
+PATIENCE = 12.0
 
 Say = Callable[[str], None]
 
@@ -75,8 +76,13 @@ def _perform(plant: "_Plant", say: Say) -> None:
     run = _trajectory(HEALTHY, seed=1)
     plant.wait_for(lambda: plant.online)
     say(f"\nThe paper's plant, with Laplace noise. Promised false alarms: {percent(RATE)}")
-    plant.play(run, range(HEALTHY), per_second=1500)
-    plant.wait_for(lambda: plant.state.get("samples") == HEALTHY and plant.state["solver"] == "sdp")
+    patience = time.monotonic() + PATIENCE  # for the SDP in all: on a busy machine it may lag
+    for start, stop in itertools.pairwise(STAGES):
+        plant.play(run, range(start, stop), per_second=3000)
+        plant.wait_for(lambda: plant.state.get("samples") == plant.sent)
+        if plant.state["calibrations"]:
+            plant.wait_for(lambda: plant.state["solver"] == "sdp" or time.monotonic() > patience)
+        say(_standing(plant.state))
     ours = plant.state["observed_rate"]
     say(f"\nAn attacker adds {BIAS[1]:g} to sensor y2, for {ATTACK} samples")
     plant.play(run, range(HEALTHY, len(run.q)), per_second=300)
@@ -85,6 +91,13 @@ def _perform(plant: "_Plant", say: Say) -> None:
     say(f"\nFalse alarms on the {HEALTHY:,} healthy samples, where {percent(RATE)} was asked for")
     say(f"  tailfence    {percent(ours)}")
     say(f"  χ² detector  {percent(chi2)}")
+
+
+def _standing(state: dict[str, Any]) -> str:
+    count = state["calibrations"]
+    source = f"recalibration {count}, {state['solver']}" if count else "the model's moments"
+    figures = "  sample {samples:>5,}  threshold {threshold:6.2f}  {state:<11}".format_map(state)
+    return f"{figures}  from {source}"
 
 
 def _trajectory(healthy: int, seed: int) -> simulation.Trajectory:
@@ -104,9 +117,9 @@ class _Plant:
 
     def __init__(self, url: str, say: Say, stopped: Callable[[], bool]) -> None:
         self.link = Link(BrokerSettings(broker=url, protocol="3.1.1"), ["tailfence/#"])
-        self.online = False
+        self.online, self.sent = False, 0
         self.state: dict[str, Any] = {}
-        self._say, self._stopped, self._clock, self._told = say, stopped, time.time(), None
+        self._say, self._stopped, self._clock = say, stopped, time.time()
 
     def play(self, run: simulation.Trajectory, steps: range, per_second: float) -> None:
         start, names = time.monotonic(), ("y1", "y2", "u1", "u2")
@@ -116,11 +129,12 @@ class _Plant:
             ) > 0 or self.link.room <= 0:
                 self._listen(wait if wait > 0 else 0.05)
             self._clock += 0.05
+            self.sent += 1
             sample = dict(zip(names, [*run.y[t].tolist(), *run.u[t].tolist()], strict=True))
             self.link.publish(TOPIC, msgspec.json.encode(sample | {"time": round(self._clock, 3)}))
 
     def wait_for(self, condition: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + 5 * PATIENCE
         while not condition():
             if time.monotonic() > deadline:
                 raise Failure("the demo's service did not answer in time")
@@ -143,13 +157,6 @@ class _Plant:
         body = msgspec.json.decode(payload)
         if topic.startswith("tailfence/state/"):
             self.state = body
-            if body["threshold"] != self._told and body["threshold"] is not None:
-                self._told, count = body["threshold"], body["calibrations"]
-                source = (
-                    f"recalibration {count}, {body['solver']}" if count else "the model's moments"
-                )
-                place = f"sample {body['samples']:>5,}"
-                yield f"  {place}  threshold {self._told:6.2f}  {body['state']:<11}  from {source}"
         elif body["event"] == "raised" and body["kind"] == "anomaly":
             yield f"  {topic}: raised at sample {body['sample']:,}, by {body['measure']}"
             blame = "    {name} is {value:.1f}, expected {expected:.1f}: {share:.0%} of the blame"

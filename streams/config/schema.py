@@ -1,6 +1,5 @@
 """The settings of all that lies around the detector, each declared once."""
 
-import codecs
 import re
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -76,8 +75,6 @@ class FileSettings:
 
     def __post_init__(self) -> None:
         try:
-            codecs.lookup(self.encoding or "utf-8")
-            b"".decode(self.encoding or "utf-8", "strict")
             "".encode(self.encoding or "utf-8")
         except LookupError:
             raise ValueError(f"encoding {self.encoding!r} is not known") from None

@@ -49,10 +49,10 @@ def plain(node: Any, fields: Fields) -> Iterator[Record]:
         return
     if type(node) is dict and not node.keys().isdisjoint(_BATCH_KEYS):
         for key in _BATCH_KEYS:
-            items = node.get(key)
+            items: Any = node.get(key)
             if type(_first(items)) is dict and fields.record(_first(items)).time is not None:
                 shared = {k: v for k, v in node.items() if k != key}
-                yield from (fields.record(shared | item) for item in items)  # type: ignore[union-attr]
+                yield from (fields.record(shared | item) for item in items)
                 return
     yield fields.record(node)
 

@@ -157,7 +157,7 @@ def _time_columns(
 def _identifies(column: pl.Series, source: SourceSettings) -> bool:
     if not _IDENTITY.fullmatch(column.name.lower()) or source.wanted(column.name) is False:
         return False
-    return column.n_unique() <= max(len(column) // 2, 10) and column.name != ""
+    return column.n_unique() <= max(len(column) // 2, 10)
 
 
 def _numbers(column: pl.Series) -> np.ndarray:

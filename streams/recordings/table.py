@@ -35,9 +35,12 @@ class Table:
         self._source, self._notes = config.source, notes
         self.roles: Roles = assign_roles(first, config.source, kept, label, notes, lenient=lenient)
         self._numbers = self.roles.channels + ([self.roles.label] if self.roles.label else [])
-        samples = {name: sample_of(first[name], 200) for name in self._numbers}
-        typed = {name: [] for name in self._numbers if first[name].dtype != pl.String}  # type: ignore[var-annotated]
-        self._spellings = spellings(samples | typed, files.decimal)
+        # Only text can be spelled in doubtful ways.
+        texts = {name: first[name].dtype == pl.String for name in self._numbers}
+        samples = {
+            name: sample_of(first[name], 200) if text else [] for name, text in texts.items()
+        }
+        self._spellings = spellings(samples, files.decimal)
         notes.time = " and ".join(self.roles.time) or None
         self._clock = Clock(notes.time or "", zone(config.detector.timezone), files.date_order)
 

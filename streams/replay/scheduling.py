@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -29,8 +30,12 @@ def run_jobs(
         shares = _shared_out(jobs, workers)
         if workers > 1 and len(shares) > 1:
             return _gathered(jobs, _on_cores(shares, folder, workers, show))
+
+        def show_part(done: int, part: float) -> None:
+            show((done + part) / len(jobs))
+
         return [
-            run_job(job, folder, lambda part, done=done: show((done + part) / len(jobs)))  # type: ignore[misc]
+            run_job(job, folder, functools.partial(show_part, done))
             for done, job in enumerate(jobs)
         ]
 

@@ -40,7 +40,7 @@ def test_it_scores_as_the_detector_does():
 
 
 def test_the_filter_keeps_its_rate_on_half_space_trees_in_a_pipeline():
-    gate = MomentFilter(anomaly.HalfSpaceTrees(n_trees=5, height=5, seed=0), rate=0.02)
+    gate = MomentFilter(anomaly.HalfSpaceTrees(seed=0), rate=0.02)
     pipeline, alarms = preprocessing.MinMaxScaler() | gate, []
     for row in process(5000).tolist():
         x = dict(enumerate(row))
