@@ -46,11 +46,11 @@ class Monitor:
         settings = dataclasses.asdict(config.detector) | ({"solver": "quadrature"} if live else {})
         return cls(name, origin, HostedDetector(names, model=model, **settings), model is not None)
 
-    def feed(self, time: float | None, values: dict[str, float]) -> Verdict | None:
-        """Judge one live sample; None if its time rules it out."""
+    def feed(self, time: float | None, values: dict[str, float], stamped: bool) -> Verdict | None:
+        """Judge one live sample; None if the time that it was `stamped` with rules it out."""
         if not self._known.issuperset(values):
             self._admit(values)
-        if time is not None:
+        if stamped and time is not None:
             judged, given = self.timeline.admit(time, values)
             if not judged:
                 return None

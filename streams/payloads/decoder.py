@@ -12,6 +12,7 @@ from streams.payloads.fields import Fields, Record, parse_json
 from streams.payloads.limits import (
     MAX_BYTES,
     MAX_CHANNELS,
+    MAX_LEVELS,
     MAX_NAME,
     PayloadError,
     too_many_channels,
@@ -64,8 +65,8 @@ class Decoder:
         for reading in readings:
             if len(reading.values) > MAX_CHANNELS:
                 raise too_many_channels(len(reading.values))
-            if len(reading.stream) > MAX_NAME:
-                raise PayloadError(f"a stream name above {MAX_NAME:,} characters")
+            if len(reading.stream) > MAX_NAME or reading.stream.count("/") >= MAX_LEVELS:
+                raise PayloadError(f"a name above {MAX_NAME:,} characters or {MAX_LEVELS} levels")
         return readings
 
     def unused(self) -> dict[str, str]:

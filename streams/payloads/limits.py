@@ -4,6 +4,7 @@ MAX_BYTES = 1_048_576
 MAX_DEPTH = 16
 MAX_CHANNELS = 256
 MAX_NAME = 1000
+MAX_LEVELS = 100  # Mosquitto drops a client that publishes on more than 200
 
 
 class PayloadError(ValueError):

@@ -170,7 +170,7 @@ class Fleet:
     def _judge(
         self, watch: Watch, time: float | None, values: dict[str, float], arrival: float
     ) -> Verdict | None:
-        verdict = watch.monitor.feed(time, values) if values else None
+        verdict = watch.monitor.feed(time, values, time != arrival) if values else None
         watch.rhythm.note(arrival, self.listening_since)
         if verdict:
             watch.score = verdict.score

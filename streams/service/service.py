@@ -74,13 +74,11 @@ class Service:
         )
         stack.callback(store.close)
         kept = store.memory.pop("service", {})
-        extra = [outlets.command] * settings.commands + [
-            HOME_ASSISTANT_STATUS
-        ] * settings.home_assistant
+        extra = {outlets.command: settings.commands, HOME_ASSISTANT_STATUS: settings.home_assistant}
         self._client_id = kept.get("client_id") or new_client_id()
         self._link = Link(
             self._config.broker,
-            self._filters + extra,
+            self._filters + [topic for topic, wanted in extra.items() if wanted],
             client_id=self._client_id,
             persistent=store.durable,
             patient=True,

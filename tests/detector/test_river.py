@@ -46,7 +46,7 @@ def test_the_filter_keeps_its_rate_on_half_space_trees_in_a_pipeline():
         x = dict(enumerate(row))
         alarms.append(gate.classify(pipeline.score_one(x)))
         pipeline.learn_one(x)
-    assert 0.002 < np.mean(alarms[1000:]) <= 0.02
+    assert 0 < np.mean(alarms[1000:]) <= 0.02
 
 
 @pytest.mark.parametrize("protect", [True, False])

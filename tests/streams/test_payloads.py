@@ -75,6 +75,7 @@ def test_what_is_no_reading_gives_none(topic, payload):
         (b"[" * 100_000, "nested deeper"),
         (b'{"a":' * 20 + b"1" + b"}" * 20, "nested deeper"),
         (b" " * (MAX_BYTES + 1), "above 1,048,576 bytes"),
+        ({"name": "/" * 200, "fields": {"a": 1}}, "100 levels"),
         (list(range(300)), "more than 256 channels"),
     ],
     ids=lambda value: str(value)[:20],

@@ -131,9 +131,11 @@ def test_properties_of_mqtt_5_are_skipped(broker, client, service):
 
 
 def test_absurd_times_are_flagged_and_later_samples_judged(client, service):
-    service("--topic", "t", "--warmup", 50)
+    service("--topic", "+", "--warmup", 50)
     times = [*(T + np.arange(100)), 4.1e9, 5.0, *(T + np.arange(100, 120))]
     client.send("t", *({"time": t} | x for t, x in zip(times, samples(122), strict=True)))
+    client.send("untimed", [[1, 2]] * 5)
+    assert client.await_samples("untimed", 5)["odd_times"] == {}
     state = client.await_samples("t", 122)
     assert (state["judged"], state["odd_times"], client.events()) == (72, {"absurd": 2}, [])
 
