@@ -34,10 +34,12 @@ def ordeal(folder: Path, disturbance: str, rounds: int) -> list[dict]:
             for stream in streams:
                 sample = {"a": noise.laplace() + 60 * faulty, "b": noise.laplace()}
                 sample |= {"time": 1.8e9 + t} if stream == "plant/timed" else {}
-                client.paho.publish(stream, json.dumps(sample), 1)
+                last = client.paho.publish(stream, json.dumps(sample), 1)
                 sent[stream] += 1
             t += 1
             time.sleep(0.002)
+            # As paho reconnects, a new message can overtake its backlog and so move a fault.
+            until(lambda last=last: last._published)
 
     with contextlib.ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder))

@@ -1,9 +1,10 @@
 """What becomes of a live sample whose time is repeated, late or absurd. Each case is counted.
 
-duplicate   the time and the values of a recent sample       dropped
-repeated    the last time again, with other values           judged
-late        before the last time                             dropped; three in a row reset it
-absurd      more than a year from the last time              judged with no time; two reset it
+duplicate   the time and the values of a recent sample     dropped
+repeated    the last time again, with other values         judged
+overtaken   before no more than the last few               judged: clients reorder as they reconnect
+late        further back                                   dropped; three in a row reset the clock
+absurd      more than a year from the last time            judged with no time; two reset it
 """
 
 import math
@@ -13,13 +14,14 @@ from dataclasses import dataclass, field
 
 YEAR = 365 * 86_400
 REMEMBERED = 128
+OVERTAKERS = 8
 LATE_RUN = 3
 
 
 @dataclass(slots=True)
 class Timeline:
     last: float = math.nan
-    before: float = math.nan
+    lately: list[float] = field(default_factory=list)
     stray: float = math.nan
     strays: int = 0
     recent: list[int] = field(default_factory=list)
@@ -35,7 +37,10 @@ class Timeline:
                 return False, None
             if case == "absurd":
                 return True, None
-        self.before, self.last, self.strays = self.last, time, 0
+            if case == "clock reset":
+                self.lately = []
+        self.last, self.strays = time, 0
+        self.lately = [*self.lately[-OVERTAKERS:], time]
         self.recent.append(mark)
         if len(self.recent) > 2 * REMEMBERED:
             del self.recent[:REMEMBERED]
@@ -44,8 +49,8 @@ class Timeline:
     def _case(self, time: float) -> str:
         if time == self.last:
             return "repeated"
-        if 0 < 100 * (time - self.before) < self.last - time:
-            return "after a leap"  # the last time was the wrong one
+        if self.lately and self.lately[0] < time < self.last < time + YEAR:
+            return "overtaken"
         self.strays = self.strays + 1 if 0 <= time - self.stray < YEAR else 1
         self.stray = time
         far = abs(time - self.last) >= YEAR

@@ -157,8 +157,9 @@ def test_inputs_may_come_on_a_topic_of_their_own():
         ([T, T + 1, 4.1e9, T + 2], [T, T + 1, None, T + 2], {"absurd": 1}),
         ([T, T + 1, 12, T + 2], [T, T + 1, None, T + 2], {"absurd": 1}),
         ([12, T, T + 1, T + 2], [12, None, T + 1, T + 2], {"absurd": 1, "clock reset": 1}),
-        ([T, T + 1, T + 1e6, T + 2], [T, T + 1, T + 1e6, T + 2], {"after a leap": 1}),
-        ([T, T + 2, T + 1, T + 2], [T, T + 2, T + 2], {"late": 1, "repeated": 1}),
+        ([T, T + 1, T + 1e6, T + 2], [T, T + 1, T + 1e6, T + 2], {"overtaken": 1}),
+        ([T, T + 2, T - 1, T + 2], [T, T + 2, T + 2], {"late": 1, "repeated": 1}),
+        ([T, T + 8, T + 9, T + 1, T + 2], [T, T + 8, T + 9, T + 1, T + 2], {"overtaken": 1}),
         ([T + 99, T, T + 1, T + 2, T + 3], [T + 99, T + 2, T + 3], {"late": 2, "clock reset": 1}),
     ],
 )
