@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from calibration.moments import Floats
 
-MAX_BLOCKS = 16
-# A rung: its clip, how many scores were cut, the lowest cut, and Σ (score / clip)^r for r = 1..k.
-CLIP, CLIPPED, LOWEST_CUT, POWERS = range(4)
+MAX_BLOCKS = 6
+# A rung: how many scores were cut at its clip, and that; how many were cut lower before a merge,
+# and the lowest such cut; then Σ (score / clip)^r for r = 1..k.
+CLIPPED, CLIP, CUT_LOWER, LOWEST_CUT, POWERS = range(5)
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +32,7 @@ class Block:
     @classmethod
     def of(cls, scores: Floats, order: int, clips: ArrayLike, high_level: float) -> "Block":
         levels = np.sort(np.asarray(clips, dtype=float))
-        ladder = np.empty((len(levels), POWERS + order))
+        ladder = np.zeros((len(levels), POWERS + order))
         ladder[:, CLIP] = ladder[:, LOWEST_CUT] = levels
         ladder[:, CLIPPED] = (scores[scores > levels[0]] > levels[:, None]).sum(axis=1)
         scaled = np.minimum(scores, levels[:, None]) / levels[:, None]
@@ -64,7 +65,13 @@ def _total(rungs: Floats) -> Floats:
     ratios = (rungs[..., CLIP] / clip)[..., None] ** np.arange(1, rungs.shape[-1] - POWERS + 1)
     total = rungs.sum(axis=0)
     total[..., CLIP], total[..., POWERS:] = clip, (rungs[..., POWERS:] * ratios).sum(axis=0)
-    total[..., LOWEST_CUT] = np.where(rungs[..., CLIPPED], rungs[..., LOWEST_CUT], clip).min(axis=0)
+    lower = rungs[..., CLIPPED] * (rungs[..., CLIP] < clip)
+    total[..., CLIPPED] -= lower.sum(axis=0)
+    total[..., CUT_LOWER] += lower.sum(axis=0)
+    cuts = np.where(lower, rungs[..., CLIP], clip)
+    total[..., LOWEST_CUT] = np.where(rungs[..., CUT_LOWER], rungs[..., LOWEST_CUT], cuts).min(
+        axis=0
+    )
     return np.asarray(total)
 
 
@@ -124,4 +131,4 @@ class Accumulator:
         rungs = np.array([block.at(clip) for block in self.blocks])
         total = _total(rungs)
         moments = (total[POWERS:] / self.count).tolist()
-        return Clipped(float(total[CLIP]), moments, rungs[:, CLIPPED:POWERS].tolist())
+        return Clipped(float(total[CLIP]), moments, rungs[:, :POWERS].reshape(-1, 2).tolist())

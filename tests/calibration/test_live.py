@@ -38,6 +38,12 @@ def test_a_block_gives_its_scores_at_a_lower_clip_later():
     assert [held.clipped(3).hidden(alpha) for alpha in (3.9, 4)] == [0, 1]
 
 
+def test_a_merge_remembers_which_scores_were_cut_lower():
+    merged = Block.of(np.array([9.0]), 1, [2], 1) + Block.of(np.array([9.0, 9.0]), 1, [8], 1)
+    held = Accumulator(1000, [merged]).clipped(8)
+    assert [held.hidden(alpha) for alpha in (1, 5, 8)] == [0, 1, 3]
+
+
 def test_old_scores_are_forgotten_in_constant_memory():
     held = Accumulator(5000)
     for level in [9.0] * 500 + [1.0] * 250:
