@@ -78,8 +78,28 @@ def select(
         best = errors.argmin(axis=0)
         loss = np.log(errors.min(axis=0)).mean() + PER_LAG * order
         candidates.append((loss, order, size, best, residuals[best, :, np.arange(p)].T))
+        if (
+            order > 2
+            and loss > candidates[-2][0]
+            and not _far_lags_help(rest, p, order, orders[-1])
+        ):
+            break
     _, order, size, best, residuals = min(candidates, key=lambda candidate: candidate[0])
     return Autoregression(order, PENALTIES[best]), grams.sum(axis=0)[:size, :size], residuals
+
+
+def _far_lags_help(grams: Floats, p: int, order: int, longest: int) -> bool:
+    """Whether the outputs' own pasts, which are cheap to fit, speak for the longest order."""
+    gram, errors = grams.sum(axis=0), []
+    for lags in (order, longest):
+        size = 1 + (lags + 1) * (len(gram) - 1) // (longest + 1)
+        misses = (
+            np.eye(size, p, -1) - _weights(gram[:size, :size], p, lags, np.full((1, 1), np.inf))[0]
+        )
+        errors.append(
+            np.abs((gram[:size, :size] @ misses * misses).sum(axis=0)) / gram[0, 0] + 1e-8
+        )
+    return bool(np.log(errors[0] / errors[1]).mean() > PER_LAG)
 
 
 def _weights(gram: Floats, p: int, order: int, penalties: Floats) -> Floats:

@@ -137,13 +137,13 @@ class Link:
             clean.wait_until_online()
         clean.close()
 
-    def _exchange(self, client: Client, timeout: float) -> None:
+    def _exchange(self, client: InboxClient, timeout: float) -> None:
         size = 0
         for _ in range(2 * BATCH):
             connection: Any = client.socket()
             if connection is None or self._trouble:
                 return
-            buffered = hasattr(connection, "pending") and connection.pending()
+            buffered = client.has_unread
             writing = [connection] if client.want_write() else []
             readable, writable, _ = select.select(
                 [connection], writing, [], 0 if buffered else timeout

@@ -17,7 +17,7 @@ from streams.errors import InputError
 from streams.monitor import Monitor, Notice
 from streams.recordings import OutOfOrder, Recording
 from streams.replay.labels import Tally
-from streams.replay.scores import append_scores
+from streams.replay.scores import Scribe
 from streams.replay.sketch import Sketch
 from streams.samples import Block
 from streams.topics import owner
@@ -63,18 +63,20 @@ class Result:
 
 def run_job(job: Job, folder: Path, progress: Callable[[float], None] | None = None) -> Result:
     """Bad input is the result's `error`, so that one bad file fails alone."""
-    recording = Recording(job.path, job.config, job.name, job.label)
+    recording, scribe = Recording(job.path, job.config, job.name, job.label), Scribe()
     try:
         try:
-            return _judge(job, recording, folder, False, progress)
+            return _judge(job, recording, folder, False, progress, scribe)
         except OutOfOrder:
-            return _judge(job, recording, folder, True, progress)
+            return _judge(job, recording, folder, True, progress, scribe)
     except InputError as error:
         return Result({"file": job.shown}, error=str(error))
     except OSError as error:
         if error.filename not in (job.path, str(job.path)):
             raise
         return Result({"file": job.shown}, error=error.strerror)
+    finally:
+        scribe.wait()
 
 
 def run_job_remotely(job: Job) -> Result:
@@ -94,6 +96,7 @@ def _judge(
     parent: Path,
     sort: bool,
     progress: Callable[[float], None] | None,
+    scribe: Scribe,
 ) -> Result:
     folder = Path(tempfile.mkdtemp(dir=parent))
     runs: dict[str, _Run] = {}
@@ -105,7 +108,9 @@ def _judge(
             continue
         try:
             if block.stream not in runs:
-                runs[block.stream] = _Run(job, block, folder / str(place), place < SKETCHED_STREAMS)
+                runs[block.stream] = _Run(
+                    job, block, folder / str(place), place < SKETCHED_STREAMS, scribe
+                )
             runs[block.stream].add(block)
         except ValueError as error:
             failed[block.stream] = str(error)
@@ -127,12 +132,12 @@ def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
 
 
 class _Run:
-    def __init__(self, job: Job, first: Block, stem: Path, sketched: bool) -> None:
+    def __init__(self, job: Job, first: Block, stem: Path, sketched: bool, scribe: Scribe) -> None:
         inner = first.stream != job.name and not first.stream.startswith(job.name + "/")
         name = f"{job.name}/{first.stream}" if job.prefixed and inner else first.stream
         origin = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:12]
         config = job.config.for_stream(first.stream)
-        self._job, self._count = job, 0
+        self._job, self._scribe, self._count = job, scribe, 0
         self._monitor = Monitor.start(name, origin, first.channels, config, live=False)
         self._events: list[Notice] = []
         self._notes: tuple[str, ...] = ()
@@ -155,7 +160,9 @@ class _Run:
             with self._parts["events"].open("ab") as file:
                 file.write(msgspec.json.Encoder().encode_lines(notices))
         if job.scores:
-            append_scores(self._parts["scores"], monitor.name, self._count, block.times, verdicts)
+            self._scribe.write(
+                self._parts["scores"], monitor.name, self._count, block.times, verdicts
+            )
         if self._tally and block.labels is not None:
             judged = ~np.isnan(verdicts.score)
             self._tally.add(verdicts.alarm[judged], block.labels[judged] > 0)

@@ -1,5 +1,6 @@
 """The scores file: one CSV row a sample."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,25 @@ from streams.times import CALENDAR_FROM
 HEADER = b"stream,time,state,q,threshold,score,alarm\n"
 
 
-def append_scores(
-    path: Path, stream: str, first: int, times: Floats | None, verdicts: Verdicts
-) -> None:
+class Scribe:
+    """Writes one block's rows while the next is judged."""
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1)
+        self._writing: Future[None] | None = None
+
+    def write(
+        self, path: Path, stream: str, first: int, times: Floats | None, verdicts: Verdicts
+    ) -> None:
+        self.wait()
+        self._writing = self._thread.submit(_append, path, stream, first, times, verdicts)
+
+    def wait(self) -> None:
+        if self._writing:
+            self._writing.result()
+
+
+def _append(path: Path, stream: str, first: int, times: Floats | None, verdicts: Verdicts) -> None:
     """With no times, `time` counts the samples from 0, and `first` is this block's first."""
     if times is None:
         time = pl.Series(np.arange(first, first + len(verdicts)))

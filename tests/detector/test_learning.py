@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from detector import Detector, Model
 from detector.detector import HostedDetector
@@ -139,6 +140,15 @@ def test_more_channels_than_the_warm_up_has_samples():
     verdicts = Detector(map(str, range(120)), warmup=100).process_many(rows)
     assert verdicts.alarm[:1100].mean() <= 0.01
     assert raised(verdicts)[-1].channels[0].name == "7"
+
+
+def test_a_long_lag_is_found_though_the_short_ones_are_of_no_use():
+    rows = lfilter(
+        [1], [1, 0, 0, 0, 0, -0.9], np.random.default_rng(0).normal(size=(600, 1)), axis=0
+    )
+    detector = detector_for(rows)
+    detector.train(rows)
+    assert len(detector.learned_model().A) == 6
 
 
 def driven(count):
