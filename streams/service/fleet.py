@@ -46,6 +46,7 @@ class Fleet:
         self._snapshots: dict[str, Watch | None] = {}
         self._credit = 0
         self._asked: dict[str, int] = {}
+        self._unasked: set[str] = set()
         self._limits: dict[str, float | None] = {}
         self._retired: dict[str, Watch] = {}
 
@@ -109,9 +110,14 @@ class Fleet:
         self._snapshots[watch.name] = watch
         self.touched.add(watch.name)
 
-    def calibrate(self, names: Iterable[str]) -> None:
-        """Hand these streams' new problems to the SDP, and swap in the answers that have come."""
-        for name in names:
+    def calibrate(self, behind: bool) -> None:
+        """Hand new problems to the SDP, and swap in the answers that have come.
+
+        While the service is `behind` its feed, the problems wait, and leave the cores to ingest.
+        """
+        self._unasked |= self.touched
+        while self._unasked and not behind:
+            name = self._unasked.pop()
             watch = self.watches.get(name)
             request = watch and watch.monitor.detector.request
             if watch and request and self._asked.get(name) != request.serial:

@@ -15,7 +15,7 @@ from streams.config import Config
 from streams.errors import InputError
 from streams.monitor import Notice
 from streams.mqtt.client import Delivery
-from streams.mqtt.link import Link, new_client_id
+from streams.mqtt.link import BATCH, Link, new_client_id
 from streams.outlets import HOME_ASSISTANT_STATUS, Outlets
 from streams.payloads import PayloadError, Router, sparkplug
 from streams.samples import Message, Reading
@@ -128,7 +128,7 @@ class Service:
             self._chores()
         owed = [message for message in messages if message.qos]
         if owed or chores or self._fleet.urgent:
-            self._commit()
+            self._commit(behind=len(messages) >= BATCH)
         self._publisher.send()
         link.acknowledge(owed)
         self.board.online, self.board.turned_at = link.online, time.monotonic()
@@ -188,10 +188,10 @@ class Service:
             "calibrator_backlog": self._calibrator.backlog,
         }
 
-    def _commit(self, everything: bool = False) -> None:
+    def _commit(self, everything: bool = False, behind: bool = False) -> None:
         """Make all that has happened durable. With no room for it, wait, and take nothing in."""
         fleet, router = self._fleet, self._router
-        fleet.calibrate(list(fleet.touched))
+        fleet.calibrate(behind)
         for name in fleet.touched:
             self._publisher.touch(name, urgent=name not in self.board.streams)
         fleet.touched.clear()
