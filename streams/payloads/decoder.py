@@ -52,8 +52,7 @@ class Decoder:
         if len(payload) > MAX_BYTES:
             raise PayloadError(f"a payload above {MAX_BYTES:,} bytes", f"{len(payload):,}")
         if form == "sparkplug":
-            key = "sparkplug:" + sparkplug.node_of(topic)
-            self._changed.add(key)
+            key = self._claim("sparkplug:" + sparkplug.node_of(topic))
             readings = sparkplug.read(topic, payload, self._memory.setdefault(key, {}), fields)
         else:
             readings = [
@@ -96,9 +95,16 @@ class Decoder:
         key = "repeat:" + reading.stream
         if self._memory.get(key) == [reading.time, reading.values]:
             return reading._replace(values={})
-        self._memory[key] = [reading.time, reading.values]
-        self._changed.add(key)
+        self._memory[self._claim(key)] = [reading.time, reading.values]
         return reading
+
+    def _claim(self, key: str) -> str:
+        """Mark an entry of the memory as changed. There may be as many as there may be streams."""
+        most = self._config.service.max_streams
+        if key not in self._memory and len(self._memory) >= most + len(self._config.joins):
+            raise PayloadError(f"more than {most:,} devices", "raise max_streams")
+        self._changed.add(key)
+        return key
 
     def _make_plan(self, topic: str) -> tuple[str, Fields]:
         config = self._config.for_stream(topic)

@@ -118,6 +118,13 @@ def test_zigbee_repeats_are_no_new_readings():
     ] == [1, 0, 1]
 
 
+def test_what_is_remembered_of_devices_is_bounded():
+    zigbee = router(max_streams=2)
+    assert all(send(zigbee, f"zigbee2mqtt/{name}", {"t": t}) for t, name in enumerate("aba"))
+    with pytest.raises(PayloadError, match="more than 2 devices"):
+        send(zigbee, "zigbee2mqtt/c", {"t": 1})
+
+
 def test_sparkplug_reports_by_exception_until_death():
     spb, data = router(), "spBv1.0/mill/DDATA/edge/press"
     change = sparkplug(T + 1, {"alias": 7, "double": 62.0}, {"alias": 8, "old": 1, "int": 9})
