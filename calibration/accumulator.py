@@ -52,7 +52,9 @@ class Block:
         return replace(self, ladder=self.ladder[:, : POWERS + order])
 
     def __add__(self, other: "Block") -> "Block":
-        clips = max(other.ladder, self.ladder, key=len)[:, CLIP]
+        # Below either block's lowest rung, a sum would cut the other's scores for no gain.
+        clips = np.union1d(self.ladder[:, CLIP], other.ladder[:, CLIP])
+        clips = clips[clips >= max(self.ladder[0, CLIP], other.ladder[0, CLIP])]
         ladder = _total(np.array([self.at(clips), other.at(clips)]))
         return Block(
             self.count + other.count, ladder, self.high + other.high, self.runs + other.runs

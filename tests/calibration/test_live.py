@@ -44,6 +44,15 @@ def test_a_merge_remembers_which_scores_were_cut_lower():
     assert [held.hidden(alpha) for alpha in (1, 5, 8)] == [0, 1, 3]
 
 
+def test_a_merge_cuts_no_score_lower_than_it_must():
+    early, late = (
+        Block.of(np.array([3.0]), 1, [1, 2, 4, 8], 1),
+        Block.of(np.array([3.0]), 1, [4, 8], 1),
+    )
+    held = Accumulator(1000, [early + late]).clipped(3.5)
+    assert (held.unit, held.moments, held.hidden(3.5)) == (4, [0.75], 0)
+
+
 def test_old_scores_are_forgotten_in_constant_memory():
     held = Accumulator(5000)
     for level in [9.0] * 500 + [1.0] * 250:
