@@ -59,6 +59,38 @@ def detector(folder):
         yield {"Method": name, "Samples/s": rate, "Times HalfSpaceTrees": rate / rates[0]}
 
 
+def flawed(folder):
+    """Feeds that are not clean, each with times, against the clean one."""
+    count, rng = 1_000_000, np.random.default_rng(1)
+    rows, times = plant(count), 1_800_000_000 + 60.0 * np.arange(count)
+    holes, kept = np.where(rng.random(rows.shape) < 0.02, np.nan, rows), rng.random(count) > 0.01
+    pauses = np.cumsum(np.where(kept, 0, rng.integers(2, 30, count)))
+    counter = np.column_stack([rows[:, 1:], np.cumsum(100 + rows[:, 0])])
+    daily = rows + 20 * np.sin(2 * np.pi * times / 86_400)[:, None]
+    feeds = {
+        "clean": (rows, times, {}),
+        "2% of cells missing": (holes, times, {}),
+        "a gap of 2 to 29 samples before 1% of rows": (rows, times + 60 * pauses, {}),
+        "a counter": (counter, times, {}),
+        "a daily season, in Europe/Berlin": (
+            daily,
+            times,
+            {"season": "daily", "timezone": "Europe/Berlin"},
+        ),
+    }
+    KERNEL.compile()
+    rates = np.median(
+        [[_both_ways(*feed) for feed in feeds.values()] for _ in range(ROUNDS)], axis=0
+    )
+    for name, rate in zip(feeds, rates, strict=True):
+        singly, in_blocks = rates[0] / rate
+        yield {
+            "Feed": name,
+            "`process`, times the clean feed's cost": singly,
+            "`process_many`": in_blocks,
+        }
+
+
 def replay(folder):
     base = statistics.median(half_space_trees(plant(20_000)) for _ in range(ROUNDS))
     for count, scores in (
@@ -135,3 +167,12 @@ def _process_dicts(rows: np.ndarray) -> float:
 
 def _process_many(rows: np.ndarray) -> float:
     return len(rows) * _rate(Detector(CHANNELS).process_many, [rows])
+
+
+def _both_ways(rows: np.ndarray, times: np.ndarray, settings: dict) -> tuple[float, float]:
+    singly, in_blocks = (Detector(CHANNELS, **settings) for _ in range(2))
+    samples = list(zip(rows[:200_000], times.tolist(), strict=False))
+    return (
+        _rate(lambda sample: singly.process(*sample), samples),
+        len(rows) * _rate(lambda block: in_blocks.process_many(block, times), [rows]),
+    )

@@ -17,6 +17,7 @@ from benchmarks.tables import print_table
 PARTS = {
     "solvers": solvers.against_the_paper,
     "detector": offline.detector,
+    "flawed": offline.flawed,
     "replay": offline.replay,
     "start": offline.start,
     "throughput": live.throughput,

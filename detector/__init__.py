@@ -5,9 +5,7 @@ its faults and attacks, and `detector.river`, the adapters for river's pipelines
 """
 
 from detector.detector import Detector
-from detector.model import Model, ModelError
-from detector.propagation import q_moments
-from detector.reach import ReachableSet, reachable_set
+from detector.plant import Model, ModelError, ReachableSet, q_moments, reachable_set
 from detector.settings import Settings
 from detector.verdicts import Blame, Event, Status, Verdict, Verdicts
 

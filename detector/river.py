@@ -9,8 +9,8 @@ from river import base
 
 from calibration.live import LiveThreshold, live_threshold
 from detector.detector import HostedDetector
-from detector.judge import GROWTH, LONGEST, SHORTEST
-from detector.model import Model
+from detector.learning import refit_interval
+from detector.plant import Model
 from detector.settings import Settings
 
 __all__ = ["MomentDetector", "MomentFilter"]
@@ -102,7 +102,7 @@ class MomentFilter(base.AnomalyFilter):
         super().__init__(anomaly_detector, protect_anomaly_detector)
         self.rate, self.warmup, self.order = rate, warmup, order
         settings = Settings(rate=rate, warmup=warmup, order=order)
-        self._fence: LiveThreshold = live_threshold(
+        self._live: LiveThreshold = live_threshold(
             rate, settings.confidence, order, settings.memory, 1e-100
         )
         self._scores: list[float] = []
@@ -111,7 +111,7 @@ class MomentFilter(base.AnomalyFilter):
     @property
     def threshold(self) -> float:
         """Infinite in the warm-up."""
-        return self._origin + self._fence.threshold
+        return self._origin + self._live.threshold
 
     def classify(self, score: float) -> bool:
         return bool(score > self.threshold)
@@ -125,15 +125,15 @@ class MomentFilter(base.AnomalyFilter):
         if not (self.protect_anomaly_detector and self.classify(score)):
             self.anomaly_detector.learn_one(*args, **learn_kwargs)
         # River's detectors answer 0 until they are ready, and such scores say nothing of the tail.
-        if not math.isnan(score) and (score or self._scores or self._fence.calibrations):
+        if not math.isnan(score) and (score or self._scores or self._live.calibrations):
             self._scores.append(min(max(score, -1e100), 1e100))
         if len(self._scores) >= self._due:
             scores, self._scores = np.array(self._scores), []
-            if not self._fence.calibrations:
+            if not self._live.calibrations:
                 self._origin = float(np.quantile(scores, max(1 - max(10 * self.rate, 0.1), 0.5)))
             excess = np.maximum(scores - self._origin, 0)
-            self._fence.learn(excess, float(np.quantile(excess, 0.98)), "quadrature")
-            self._due = min(max(round(GROWTH * self._fence.scores.count), SHORTEST), LONGEST)
+            self._live.learn(excess, float(np.quantile(excess, 0.98)), "quadrature")
+            self._due = refit_interval(self._live.scores.count)
 
     @classmethod
     def _unit_test_params(cls) -> Any:

@@ -1,18 +1,20 @@
 """Every setting of a detector, declared once: flags, TOML keys and docs are made from these."""
 
 import math
-import re
 from dataclasses import dataclass, field
-from datetime import UTC, tzinfo
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from detector.measures import NAMES
+from detector.times import seconds, zone
 
 T = TypeVar("T")
+if TYPE_CHECKING:
+    MeasureName = str
+else:
+    MeasureName = Literal[NAMES]
 
 MAX_ORDER = 12
 MIN_WARMUP = 20
-SECONDS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_557_600}
-SECONDS |= {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
-SECONDS |= {"month": 2_629_800, "year": 31_557_600}
 
 
 def setting(default: T, text: str, **options: Any) -> T:
@@ -23,30 +25,6 @@ def setting(default: T, text: str, **options: Any) -> T:
     in the items of a list.
     """
     return field(default=default, metadata={"help": text, **options})
-
-
-def seconds(duration: str) -> float:
-    """Read a duration.
-
-    >>> seconds("90s"), seconds("1.5 hours"), seconds("day"), seconds("250ms")
-    (90.0, 5400.0, 86400.0, 0.25)
-    """
-    match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)?\s*([a-z]+)\s*", duration.lower())
-    unit = match and SECONDS.get(match[2], SECONDS.get(match[2].removesuffix("s")))
-    if not match or not unit:
-        raise ValueError(f"{duration!r} is not a duration: write it like 30s, 10min, 6h or 2d")
-    return float(match[1] or 1) * unit
-
-
-def zone(name: str) -> tzinfo:
-    if name == "UTC":
-        return UTC
-    import zoneinfo
-
-    try:
-        return zoneinfo.ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f"timezone must be a name like Europe/Berlin, not {name!r}") from None
 
 
 @dataclass(frozen=True)
@@ -72,8 +50,8 @@ class Settings:
     timezone: str = setting(
         "UTC", "zone of the season's clock and of times that name none", metavar="ZONE"
     )
-    measures: tuple[Literal["q", "shift", "stuck"], ...] = setting(
-        ("q", "shift", "stuck"), "what is watched; q alone is the paper's rule", metavar="NAME,NAME"
+    measures: tuple[MeasureName, ...] = setting(
+        NAMES, "what is watched; q alone is the paper's rule", metavar="NAME,NAME"
     )
     memory: int = setting(20_000, "samples after which old data is forgotten", metavar="N")
     freeze: bool = setting(False, "learn nothing after the warm-up: keep model and threshold")
@@ -98,8 +76,8 @@ class Settings:
         self._require("solver", self.solver in (None, "sdp", "quadrature"), "sdp or quadrature")
         self._require("season", self.season in (None, "daily", "weekly"), "daily or weekly")
         zone(self.timezone)
-        known = "q" in self.measures and set(self.measures) <= {"q", "shift", "stuck"}
-        self._require("measures", known, "q, with or without shift and stuck")
+        known = "q" in self.measures and set(self.measures) <= set(NAMES)
+        self._require("measures", known, f"q, with or without {' and '.join(NAMES[1:])}")
         self._require("memory", self.memory >= 1000, "at least 1000")
         self._require("on_delay", self.on_delay >= 1, "at least 1")
         self._require("off_delay", self.off_delay >= 1, "at least 1")

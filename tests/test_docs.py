@@ -5,6 +5,7 @@ import dataclasses
 import os
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -52,7 +53,7 @@ def command(start):
 
 def output(*arguments, cwd):
     done = subprocess.run(arguments, cwd=cwd, env=os.environ | PATH, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
@@ -120,6 +121,28 @@ def test_the_python_in_the_readme(tmp_path):
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_an_example(name, tmp_path):
     assert SCRIPTS[name] in output("python", ROOT / "examples" / name, cwd=tmp_path)
+
+
+def test_a_measure_takes_one_file_and_one_line(tmp_path):
+    """The example is put into a copy of the package, and must then conform and find its fault."""
+    page = (ROOT / "docs/developing.md").read_text(encoding="utf-8")
+    source, line = re.findall(r"```(?:python\n|diff\n\+)(.*?)```", page, re.DOTALL)
+    for name in ("detector", "tests"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    (tmp_path / "detector/measures/variance.py").write_text(source, encoding="utf-8")
+    registry = tmp_path / "detector/measures/registry.py"
+    registry.write_text(registry.read_text().replace(",\n)\n", f",\n{line})\n", 1))
+    tests = ["tests/detector/test_measures.py", "-k", "variance", "-q"]
+    assert "8 passed" in output("python", "-m", "pytest", *tests, cwd=tmp_path)
+    code = (
+        "import numpy as np, detector; from pathlib import Path; from tests.releases import stored;"
+        "cases = stored.read(Path('tests/releases/v1.zip.xz'));"
+        "old = detector.Detector.from_bytes(cases['residuals/health'].snapshot);"
+        "rows = np.random.default_rng(0).laplace(size=(9000, 2)); rows[8500:] *= 1.8;"
+        "print({(e.sample > 9000, e.measure) for e in old.process_many(rows).events})"
+    )
+    assert "(True, 'variance')" in output("python", "-c", code, cwd=tmp_path)
 
 
 def test_the_example_config_is_valid(cli):

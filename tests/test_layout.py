@@ -33,6 +33,37 @@ def test_a_package_imports_only_what_it_may(package):
     assert not {(file, name) for file, name in found if (name + ".").startswith(banned)}
 
 
+STAGES = ["compiled", "plant", "prepare", "incidents", "learning", "estimate", "measures"]
+STAGES += ["threshold", "settings", "pipeline", "snapshot"]
+
+
+@pytest.mark.parametrize("stage", [stage for stage in STAGES if stage != "settings"])
+def test_a_stage_knows_only_those_before_it_and_those_by_their_surface(stage):
+    later, found = STAGES[STAGES.index(stage) + 1 :], set()
+    for path in (ROOT / "detector").glob(f"{stage}/*.py"):
+        found |= {
+            tuple(name.split(".")[1:]) for name in imports(path) if name.startswith("detector.")
+        }
+    assert {name for name in found if name[0] in later or (name[0] != stage and name[2:])} == set()
+
+
+def test_a_state_is_written_to_by_its_own_methods_alone():
+    def owner(target):
+        while isinstance(target, ast.Subscript):
+            target = target.value
+        return ast.unparse(target.value) if isinstance(target, ast.Attribute) else "self"
+
+    paths = [path for stage in STAGES[2:] for path in (ROOT / "detector").glob(f"{stage}/*.py")]
+    written = {
+        (path.name, owner(node))
+        for path in paths
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(getattr(node, "ctx", None), ast.Store) and owner(node) != "self"
+    }
+    # Threshold sets up the object from `calibration` that it owns.
+    assert {(name, target) for name, target in written if "live" not in target} == set()
+
+
 def test_a_short_replay_loads_nothing_slow(tmp_path):
     rows = "".join(f"{i * 7 % 11},{i * i % 13}.5\n" for i in range(1000))
     (tmp_path / "short.csv").write_text("a,b\n" + rows)

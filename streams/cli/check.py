@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from detector import Settings
-from detector.settings import seconds
+from detector.times import seconds
 from streams.cli.logs import on_stop
 from streams.cli.options import add_settings, load_config
 from streams.cli.output import print_json, print_lines

@@ -12,7 +12,7 @@ from typing import Any
 
 import msgspec
 
-from detector.settings import seconds
+from detector.times import seconds
 from streams.cli.logs import on_stop, start_logging
 from streams.cli.options import add_settings, load_config
 from streams.config import BrokerSettings

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Literal
 
-from detector.settings import seconds, setting
+from detector.settings import setting
+from detector.times import seconds
 from streams.topics import publishable, require_filter
 
 Format = Literal[

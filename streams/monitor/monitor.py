@@ -9,7 +9,7 @@ import numpy as np
 
 from detector import Event, Verdict, Verdicts
 from detector.detector import HostedDetector
-from detector.layout import numbered
+from detector.prepare import numbered
 from streams.config import StreamConfig
 from streams.monitor.timeline import Timeline
 from streams.payloads.limits import MAX_CHANNELS, too_many_channels

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from detector.settings import zone
+from detector.times import zone
 from streams.config import Config, StreamConfig
 from streams.payloads import envelopes, line_protocol, sparkplug
 from streams.payloads.fields import Fields, Record, parse_json

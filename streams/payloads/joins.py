@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from detector.settings import seconds
+from detector.times import seconds
 from streams.config import Join
 from streams.payloads.limits import MAX_CHANNELS, too_many_channels
 from streams.samples import Reading

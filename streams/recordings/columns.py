@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from detector.cleaning import finite
+from detector.prepare import finite
 from streams.config import SourceSettings
 from streams.config.schema import names
 from streams.errors import InputError

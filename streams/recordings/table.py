@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from detector.settings import zone
+from detector.times import zone
 from streams.config import FileSettings, StreamConfig
 from streams.errors import InputError
 from streams.payloads.limits import MAX_CHANNELS

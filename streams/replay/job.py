@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from detector.layout import numbered
+from detector.prepare import numbered
 from streams.config import Config
 from streams.errors import InputError
 from streams.monitor import Monitor, Notice

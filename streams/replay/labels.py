@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from detector.arrays import Bools
-from detector.cleaning import runs
+from detector.prepare import runs
 
 
 @dataclass

@@ -9,8 +9,8 @@ import numpy as np
 
 from detector import Verdict
 from detector.arrays import Floats
-from detector.cleaning import finite
 from detector.detector import HostedDetector
+from detector.prepare import finite
 from streams.monitor import Notice
 from streams.problems import Problems
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from detector.settings import seconds
+from detector.times import seconds
 from streams.service.board import Board
 from streams.service.fleet import Fleet
 from streams.times import format_time

@@ -16,7 +16,7 @@ from typing import Any
 from calibration.background import Calibrator
 from calibration.request import Answer
 from detector import Event, ModelError, Verdict
-from detector.settings import seconds
+from detector.times import seconds
 from streams.config import Config
 from streams.monitor import Monitor, Notice
 from streams.payloads import PayloadError

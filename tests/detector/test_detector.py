@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from detector import Detector, kernel
+from detector import Detector
 from detector.compiled import KERNEL
 from tests.detector.signals import detector_for, judge, process, raised, story
 
@@ -50,7 +50,7 @@ def test_the_kernel_gives_the_same_bits_interpreted_and_compiled(monkeypatch):
     rows, times = eventful()
     KERNEL.compile()
     compiled = judge(rows, times)
-    monkeypatch.setattr(KERNEL, "run", kernel.run)
+    monkeypatch.setattr(KERNEL, "run", lambda job, *rows: job.run(*rows))
     np.testing.assert_array_equal(judge(rows, times).score, compiled.score)
 
 

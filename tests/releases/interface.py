@@ -38,7 +38,7 @@ def _described(name, value):
         for member in members:
             if not member.startswith("_") or member == "__len__":
                 yield from _described(f"{name}.{member}", getattr(value, member, None))
-    if callable(value) and not (inspect.isclass(value) and issubclass(value, Exception)):
+    if inspect.isroutine(value) or (inspect.isclass(value) and not issubclass(value, Exception)):
         for place, parameter in enumerate(inspect.signature(value).parameters.values()):
             yield f"{name}({_argument(place, parameter)})"
 

@@ -1,0 +1,18 @@
+"""How plain classes come to run as machine code. Nothing here knows about detection."""
+
+from detector.compiled.job import Job
+from detector.compiled.kernel import KERNEL
+from detector.compiled.state import Inner, State, compiled, derived, state, subroutine
+from detector.compiled.tables import transitions
+
+__all__ = [
+    "KERNEL",
+    "Inner",
+    "Job",
+    "State",
+    "compiled",
+    "derived",
+    "state",
+    "subroutine",
+    "transitions",
+]

@@ -1,0 +1,184 @@
+"""A stage's state: a dataclass whose fields Python and machine code both reach by name.
+
+Each instance is also a C struct. Its numbers live in that struct, and its arrays and inner states
+are pointed to from it. So a `compiled` method is ordinary Python, and the same source runs
+interpreted or under Numba, with the same bits and with nothing to convert between samples.
+
+>>> @state
+... class Mean(State):
+...     total: float = 0.0
+...     count: int = 0
+...
+...     @compiled
+...     def add(self, value: float) -> None:
+...         self.total += value
+...         self.count += 1
+>>> mean = Mean()
+>>> mean.add(2.5)
+>>> mean
+Mean(total=2.5, count=1)
+"""
+
+import ctypes
+import dataclasses
+import enum
+import inspect
+import struct
+import typing
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeVar, dataclass_transform
+
+import numpy as np
+
+from detector.arrays import Layout
+
+F = TypeVar("F", bound=Callable[..., Any])
+S = TypeVar("S", bound="State")
+
+FUNCTIONS: dict[Callable[..., Any], bool] = {}  # all that may be compiled, and if as a subroutine
+NUMBERS: dict[type, Any] = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ctypes.c_double}
+
+
+def compiled(function: F) -> F:
+    """Let a `Job` call this. It keeps to numbers, loops and fields, and allocates nothing."""
+    FUNCTIONS[function] = False
+    return function
+
+
+def subroutine(function: F) -> F:
+    """As `compiled`, for rare or bulky work. It is not inlined, and may call `np.zeros`."""
+    FUNCTIONS[function] = True
+    return function
+
+
+class Inner(NamedTuple):
+    """A field that holds a state of this class or None, or a tuple of `many` of its subclasses."""
+
+    kind: type["State"]
+    many: bool
+
+
+class State(ctypes.Structure):
+    """Compiled code reaches the fields that are numbers, enums, states, or arrays with a `Layout`.
+
+    The fields that the constructor takes are the ones that are stored.
+    """
+
+    _fields_ = (("_tag", ctypes.c_int64),)  # by which compiled code tells subclasses apart
+    __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
+    reachable: ClassVar[dict[str, type | Layout | Inner]] = {}
+    stored: ClassVar[dict[str, Any]] = {}
+    tag: ClassVar[int]
+
+    def __new__(cls, **fields: Any) -> Self:
+        instance = super().__new__(cls)
+        instance._tag = cls.tag
+        return instance
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy of the struct itself would go on pointing at this instance's arrays.
+        return _rebuilt, (type(self), {name: getattr(self, name) for name in self.stored})
+
+
+def derived(initial: Any = None, *, init: Literal[False] = False) -> Any:
+    """A field that is not stored: it follows from others, from the settings, or from a sample."""
+    if initial is None:
+        return dataclasses.field(init=init, repr=False)
+    return dataclasses.field(init=init, repr=False, default_factory=lambda: initial)
+
+
+@dataclass_transform(kw_only_default=True, field_specifiers=(dataclasses.field, derived))
+def state(cls: type[S]) -> type[S]:
+    """Make a subclass of `State` a dataclass, and lay out its struct."""
+    dataclasses.dataclass(cls, eq=False, kw_only=True)
+    cls.stored = {field.name: field.type for field in dataclasses.fields(cls) if field.init}
+    cls.reachable, cls.tag = dict(cls.reachable), zlib.crc32(qualified(cls).encode())
+    members: list[tuple[str, Any]] = []
+    for name, hint in inspect.get_annotations(cls).items():
+        if name in cls.reachable or (kind := reachable_as(hint)) is None:
+            continue
+        cls.reachable[name] = kind
+        if isinstance(kind, type):
+            members.append((name, NUMBERS[kind]))
+        else:
+            members.append((pointer_to(name), ctypes.c_int64 * _words(kind)))
+    cls._fields_ = members  # type: ignore[assignment]
+    for name, kind in cls.reachable.items():
+        if not isinstance(kind, type):
+            setattr(cls, name, _Pointer(name, kind, getattr(cls, pointer_to(name)).offset))
+    return cls
+
+
+def pointer_to(name: str) -> str:
+    """The struct's member with a field's address, and then its shape."""
+    return f"_at_{name}"
+
+
+def qualified(named: Any) -> str:
+    return f"{named.__module__}.{named.__qualname__}"
+
+
+def subclasses(kind: type[S]) -> Iterator[type[S]]:
+    """All of them, each before its own."""
+    for subclass in kind.__subclasses__():
+        yield subclass
+        yield from subclasses(subclass)
+
+
+class _Pointer:
+    """Keeps the struct pointing at a field's value. With no `__get__`, reading costs nothing."""
+
+    def __init__(self, name: str, kind: Layout | Inner, offset: int) -> None:
+        self._name, self._kind, self._offset = name, kind, offset
+        self._pack = struct.Struct(f"{_words(kind)}Q").pack_into
+
+    def __set__(self, owner: State, value: Any) -> None:
+        kind = self._kind
+        if isinstance(kind, Layout):
+            value = np.ascontiguousarray(value, kind.dtype)
+            if value.ndim != kind.dimensions:
+                raise ValueError(f"{self._name} can't have the shape {value.shape}")
+            self._pack(owner, self._offset, _address(value), *value.shape)
+        elif kind.many:
+            table = np.array([self._checked(inner, kind) for inner in value], np.uintp)
+            vars(owner)[f"_table_of_{self._name}"] = table
+            self._pack(owner, self._offset, _address(table), len(table))
+        else:
+            self._pack(owner, self._offset, 0 if value is None else self._checked(value, kind))
+        vars(owner)[self._name] = value
+
+    def _checked(self, inner: State, kind: Inner) -> int:
+        if not isinstance(inner, kind.kind):
+            raise TypeError(f"{self._name} can't hold a {type(inner).__name__}")
+        return ctypes.addressof(inner)
+
+
+def _address(array: np.ndarray) -> int:
+    if array.size and array.flags.writeable:  # a third of the time of the general way
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    return array.ctypes.data if array.size else 0
+
+
+def _words(kind: Layout | Inner) -> int:
+    return 1 + (kind.dimensions if isinstance(kind, Layout) else kind.many)
+
+
+def reachable_as(hint: Any) -> type | Layout | Inner | None:
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if origin is typing.Annotated:
+        return typing.cast(Layout, parts[1])
+    if isinstance(hint, type) and issubclass(hint, enum.IntEnum):
+        return int
+    if hint in NUMBERS:
+        return typing.cast(type, hint)
+    inner = parts[0] if origin is tuple or type(None) in parts else hint
+    return (
+        Inner(inner, origin is tuple)
+        if isinstance(inner, type) and issubclass(inner, State)
+        else None
+    )
+
+
+def _rebuilt(kind: type[S], fields: dict[str, Any]) -> S:
+    return kind(**fields)

@@ -1,0 +1,70 @@
+"""The innovation, which the paper calls the residual, and its normalised square.
+
+r = y − ŷ,    q = r' Σr⁻¹ r
+"""
+
+import math
+
+import numpy as np
+
+from detector.arrays import HUGE, Floats, Matrix, Vector
+from detector.compiled import State, compiled, derived, state
+from detector.estimate.covariance import whitener
+
+
+@state
+class Innovation(State):
+    """Of the present sample, which was `expected` to be ŷ, and lacks `missing` outputs.
+
+    For those, r has the likeliest values, and `unseen` is the lower half of their covariance.
+    """
+
+    Sigma_r: Matrix
+    whiten: Matrix = derived()
+    expected: Vector = derived()
+    r: Vector = derived()
+    q: float = derived(0.0)
+    missing: int = derived(0)
+    unseen: Matrix = derived()
+
+    def __post_init__(self) -> None:
+        p = len(self.Sigma_r)
+        self.expected, self.r, self.unseen = np.zeros(p), np.zeros(p), np.zeros((p, p))
+        self.refit(self.Sigma_r)
+
+    def refit(self, Sigma_r: Floats) -> None:
+        self.Sigma_r, self.whiten = Sigma_r, whitener(Sigma_r)
+
+    @compiled
+    def subtract(self, y: Floats) -> None:
+        missing = 0
+        for j in range(len(self.r)):
+            if math.isnan(y[j]):
+                self.r[j], missing = 0.0, missing + 1
+            else:
+                self.r[j] = min(max(y[j] - self.expected[j], -HUGE), HUGE)
+        self.missing = missing
+
+    @compiled
+    def normalise(self) -> None:
+        self.q = min(quadratic_form(self.whiten, self.r), HUGE)
+
+
+@compiled
+def quadratic_form(whiten: Floats, vector: Floats) -> float:
+    """v' Σ⁻¹ v, given the `whitener` of Σ."""
+    total, size = 0.0, len(vector)
+    for i in range(0, size - 3, 4):  # four rows at once, whose sums need not wait for each other
+        a = b = c = d = 0.0
+        for j in range(i + 4):
+            a += whiten[i, j] * vector[j]
+            b += whiten[i + 1, j] * vector[j]
+            c += whiten[i + 2, j] * vector[j]
+            d += whiten[i + 3, j] * vector[j]
+        total = total + a * a + b * b + c * c + d * d
+    for i in range(size - size % 4, size):
+        z = 0.0
+        for j in range(i + 1):
+            z += whiten[i, j] * vector[j]
+        total += z * z
+    return total

@@ -1,0 +1,132 @@
+"""From a warm-up's rows to an estimator, and to innovations that no fit has seen."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from detector.arrays import Bools, Floats, Matrix
+from detector.compiled import KERNEL, Job, compiled, state
+from detector.estimate.covariance import (
+    SampleCovariance,
+    by_fold,
+    most_likely,
+    toward_diagonal,
+    whitener,
+)
+from detector.estimate.estimator import Estimator
+from detector.estimate.innovation import Innovation
+from detector.estimate.kalman import Kalman
+from detector.estimate.selection import select, usable_orders
+from detector.learning import WarmUp, outlier_weights
+from detector.prepare import hold, variance_floor
+
+SHRINKAGES = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0])  # of Σr, toward its diagonal
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """A warm-up with each row's innovation r and its q, and each fold's Σr, from the other folds.
+
+    Rows that are not usable have an r of 0. No level of q is below `least_q`.
+    """
+
+    warmup: WarmUp
+    r: Floats
+    q: Floats
+    Sigma_r: Floats
+    least_q: float
+
+
+def least_q(given: bool) -> float:
+    """Under a learned Σr, q is near 1 a channel. A lower level or threshold could only come from
+    constant readings, and would alarm on rounding."""
+    return 1e-9 if given else 1.0
+
+
+def warm_up(
+    values: Floats,
+    breaks: Bools,
+    outputs: int,
+    rate: float,
+    given: Estimator | None,
+    residuals: bool,
+) -> tuple[Estimator, HeldOut]:
+    """`values` has the outputs and then the inputs, and `breaks` marks each row after a gap."""
+    lags = 0 if residuals else usable_orders(*values.shape)[-1]
+    warmup = WarmUp.of(
+        values,
+        breaks,
+        outputs=outputs,
+        lags=lags,
+        rate=rate,
+        centred=not residuals,
+        scaled=given is None,
+    )
+    estimator, held_out = _filtered(warmup, given) if given else _learned(warmup, residuals)
+    estimator.kalman.hold_inputs(((hold(values)[-1] - warmup.centre) / warmup.scale)[outputs:])
+    return estimator, held_out
+
+
+def _learned(warmup: WarmUp, residuals: bool) -> tuple[Estimator, HeldOut]:
+    p, used, folds = warmup.outputs, warmup.usable.astype(float), warmup.folds
+    floor = variance_floor(warmup.standard[:, :p])
+    autoregression, r = (None, warmup.standard) if residuals else select(warmup, floor)
+    r = r * warmup.usable[:, None]
+    rough = whitener(toward_diagonal(r.T @ r / len(r), floor, 0.01))
+    weights = used * outlier_weights(((r @ rough.T) ** 2).sum(axis=1))
+    candidates = toward_diagonal(by_fold(r, weights, folds), floor, SHRINKAGES[:, None, None, None])
+    best, q = most_likely(candidates, r, folds)
+
+    covariance = SampleCovariance.of(r * np.sqrt(weights)[:, None], used)
+    u = np.zeros(warmup.standard.shape[1] - p)
+    kalman = autoregression.kalman(u) if autoregression else Kalman.of_residuals(p)
+    # For residuals Σr stays as it is now, so that scores are as identically distributed as they.
+    Sigma_r = toward_diagonal(covariance.estimate(), floor, SHRINKAGES[best])
+    estimator = Estimator(
+        kalman=kalman,
+        innovation=Innovation(Sigma_r=Sigma_r),
+        covariance=covariance,
+        autoregression=autoregression,
+        floor=floor,
+        shrinkage=SHRINKAGES[best],
+    )
+    return estimator, HeldOut(warmup, r, q, candidates[best], least_q(given=False))
+
+
+def _filtered(warmup: WarmUp, given: Estimator) -> tuple[Estimator, HeldOut]:
+    p, folds, samples = warmup.outputs, warmup.folds, warmup.standard.copy()
+    samples[:, :p][np.isnan(warmup.values[:, :p])] = math.nan
+    filtering = _Filtering(estimator=given, samples=samples, r=np.zeros((len(samples), p)))
+    given.attach_excess()
+    KERNEL.run(filtering, 0, len(samples))
+    r = filtering.r * warmup.usable[:, None]
+    Sigma_r = np.broadcast_to(given.innovation.Sigma_r, (len(folds), p, p))
+    _, q = most_likely(Sigma_r[None], r, folds)
+    covariance = SampleCovariance.of(r, warmup.usable.astype(float))
+    return dataclasses.replace(given, covariance=covariance), HeldOut(
+        warmup, r, q, Sigma_r, least_q(given=True)
+    )
+
+
+@state
+class _Filtering(Job):
+    """Runs an estimator over samples, for their innovations `r`."""
+
+    estimator: Estimator
+    samples: Matrix
+    r: Matrix
+
+    @compiled
+    def run(self, start: int, stop: int) -> tuple[int, bool]:
+        for t in range(start, stop):
+            self.estimator.innovate(self.samples[t])
+            self.estimator.advance(self.samples[t], math.inf)
+            for j in range(self.r.shape[1]):
+                self.r[t, j] = self.estimator.innovation.r[j]
+        return stop, False
+
+    def cost(self, start: int, stop: int) -> float:
+        holes = np.isnan(self.samples[start:stop]).any(axis=1)
+        return self.estimator.cost(stop - start, int(holes.sum()))

@@ -1,0 +1,38 @@
+"""The paper's rule, that a statistic above the threshold is an alarm, and the runs of alarms."""
+
+from detector.compiled import State, compiled, derived, state
+
+# A running mean that alarms again mostly repeats its evidence, and so counts for less.
+REPEATED = 0.125
+
+
+@state
+class Evidence(State):
+    """The last `run` samples alarmed, and are worth `weight` independent alarms.
+
+    Or the last `quiet` samples were well below the threshold. `judged` and `alarms` count all.
+    """
+
+    run: int = 0
+    weight: float = 0.0
+    quiet: int = 0
+    judged: int = 0
+    alarms: int = 0
+    deadband: float = derived(0.0)
+
+    def configure(self, deadband: float) -> None:
+        self.deadband = deadband
+
+    @compiled
+    def advance(self, score: float, smoothed: bool) -> None:
+        self.judged += 1
+        if score > 1:
+            self.alarms += 1
+            self.run += 1
+            self.weight += REPEATED if smoothed and self.run > 1 else 1.0
+        else:
+            self.run, self.weight = 0, 0.0
+        self.quiet = self.quiet + 1 if score <= 1 - self.deadband else 0
+
+    def restart(self) -> None:
+        self.run, self.weight, self.quiet = 0, 0.0, 0

@@ -1,0 +1,7 @@
+"""What is watched in the innovations: a file for each measure, behind the interface `Measure`."""
+
+from detector.measures.combined import Measures
+from detector.measures.measure import Measure, Reference
+from detector.measures.registry import MEASURES, NAMES
+
+__all__ = ["MEASURES", "NAMES", "Measure", "Measures", "Reference"]

@@ -1,0 +1,24 @@
+"""The stages put together: the loop that calls them in order, and the turns between its runs."""
+
+from detector.pipeline.block import Block
+from detector.pipeline.export import learned_model
+from detector.pipeline.fitting import begin, reconfigure, relearn, train
+from detector.pipeline.reporting import blame, status
+from detector.pipeline.stepping import advance, collect, peek, settle
+from detector.pipeline.stream import Stream
+
+__all__ = [
+    "Block",
+    "Stream",
+    "advance",
+    "begin",
+    "blame",
+    "collect",
+    "learned_model",
+    "peek",
+    "reconfigure",
+    "relearn",
+    "settle",
+    "status",
+    "train",
+]

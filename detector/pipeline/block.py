@@ -1,0 +1,155 @@
+"""The path of every sample. The loop only calls the stages, in order.
+
+    row → prepare → estimate → measure → threshold → incidents → verdict
+                       ↑                     ↑           │
+                       └────── learning ─────┴───────────┘
+
+Whatever is rare and needs NumPy, such as a refit or an event, stops the loop: see `stepping`.
+"""
+
+import math
+from typing import Annotated, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.arrays import Floats, Layout, Matrix, Vector
+from detector.compiled import Job, compiled, state
+from detector.pipeline.fit import Fit
+from detector.pipeline.stream import Stream
+
+FIGURES = np.dtype([("q", float), ("threshold", float), ("score", float)])
+OVERHEAD = 300  # what the calls for one sample cost the interpreter, in multiplications
+
+
+@state
+class Block(Job):
+    """Rows on their way through a stream. A `trial` scores them, and changes nothing.
+
+    `figures` and `expected` are NaN for a row that is not judged.
+    """
+
+    stream: Stream
+    rows: Matrix
+    times: Vector
+    figures: Annotated[NDArray[np.void], Layout(FIGURES, 1)]
+    expected: Matrix
+    trial: bool = False
+
+    @classmethod
+    def of(cls, stream: Stream, rows: Floats, times: Floats, trial: bool = False) -> Self:
+        figures = np.full(3 * len(rows), math.nan).view(FIGURES)
+        expected = np.full(rows.shape, math.nan)
+        return cls(
+            stream=stream, rows=rows, times=times, figures=figures, expected=expected, trial=trial
+        )
+
+    @compiled
+    def run(self, start: int, stop: int) -> tuple[int, bool]:
+        """Judge rows until something is due, or until one needs what only `provide` can give."""
+        stream, baseline, pace = self.stream, self.stream.baseline, self.stream.pace
+        fit: Fit = stream.fit  # type: ignore[assignment]
+        for t in range(start, stop):
+            row, time, due = self.rows[t], self.times[t], False
+            if not baseline.knows(time):
+                return t, False
+            baseline.evaluate(row, time)
+            fit.sample.read(row, baseline.values)
+            if fit.sample.missing or pace.is_gap(time) or not fit.estimator.is_steady():
+                if not fit.estimator.excess.attached:
+                    return t, False
+                self._bridge(fit, row, time)
+            score = self._score(fit, t)
+            if self.trial:
+                continue
+            if math.isnan(score):
+                fit.interrupt(1.0)
+            else:
+                due = self._advance(fit, row, time, score)
+            baseline.counters.advance(row)
+            pace.count(1, time)
+            if due:
+                return t + 1, True
+        return stop, False
+
+    def provide(self, t: int) -> None:
+        """Supply what the loop has stopped short of row `t` for."""
+        season, fit = self.stream.baseline.season, self.stream.fit
+        if season and not season.clock.knows(self.times[t]):
+            season.clock.look_up(self.times[t])
+        elif fit:
+            fit.estimator.attach_excess()
+
+    @compiled
+    def _bridge(self, fit: Fit, row: Floats, time: float) -> None:
+        """Allow for any readings that never came before this row."""
+        baseline, pace = self.stream.baseline, self.stream.pace
+        if fit.estimator.lost:
+            fit.interrupt(math.inf)
+        if pace.is_gap(time):
+            fit.interrupt(pace.missed(time))
+            baseline.counters.interrupt()
+            baseline.evaluate(row, time)
+            fit.sample.read(row, baseline.values)
+
+    @compiled
+    def _score(self, fit: Fit, t: int) -> float:
+        """NaN if the row has no output."""
+        sample, innovation, threshold = fit.sample, fit.estimator.innovation, self.stream.threshold
+        if sample.missing == sample.outputs:
+            self.pass_over(t)
+            return math.nan
+        fit.estimator.innovate(sample.standard)
+        score = fit.measures.score(sample, innovation, threshold.value)
+        self._record(t, innovation.q, threshold.value, score)
+        sample.write_readings(innovation.expected, self.stream.baseline.values, self.expected[t])
+        return score
+
+    @compiled
+    def _advance(self, fit: Fit, row: Floats, time: float, score: float) -> bool:
+        """Move each stage past the sample just scored. Says whether something is due."""
+        stream, sample, estimator, measures = self.stream, fit.sample, fit.estimator, fit.measures
+        threshold, incidents = stream.threshold, stream.incidents
+        policy, admission, season = fit.policy, fit.admission, stream.baseline.season
+
+        fit.presence.advance(sample, row)
+        estimator.advance(sample.standard, threshold.value)
+        incidents.advance(score, measures.fired().smoothed)
+
+        if sample.missing and admission.is_open(policy.is_healthy()):
+            estimator.learn_missing()
+            measures.learn_missing(estimator.innovation)
+        policy.advance(incidents.evidence)
+        admission.advance(estimator.innovation.q, score, policy.is_healthy())
+        estimator.learn(admission)
+        measures.advance(sample, threshold.value, admission)
+        threshold.learn(measures.statistic, policy)
+        if season is not None:
+            season.learn(row, time, score > 1, policy.age * stream.pace.seconds())
+
+        needs_new_model = fit.presence.has_vanished() or policy.has_lasted()
+        return incidents.changed or needs_new_model or threshold.is_due(policy)
+
+    @compiled
+    def pass_over(self, t: int) -> None:
+        self._record(t, math.nan, math.nan, math.nan)
+        for j in range(self.expected.shape[1]):
+            self.expected[t, j] = math.nan
+
+    @compiled
+    def _record(self, t: int, q: float, threshold: float, score: float) -> None:
+        figures = self.figures[t]
+        figures["q"], figures["threshold"], figures["score"] = q, threshold, score
+
+    def keep_last(self, other: "Block") -> None:
+        """Have this block of one row be the last of another."""
+        self.rows[0], self.expected[0] = other.rows[-1], other.expected[-1]
+        self.figures[0] = other.figures[-1]
+
+    def cost(self, start: int, stop: int) -> float:
+        fit, pace, samples = self.stream.fit, self.stream.pace, stop - start
+        assert fit is not None
+        holes = np.isnan(self.rows[start:stop, fit.outputs]).any(axis=1)
+        gaps = np.diff(self.times[start:stop], prepend=pace.last) > pace.gap
+        each = OVERHEAD + len(fit.measures.members) * fit.sample.outputs**2
+        return samples * each + fit.estimator.cost(samples, int((holes | gaps).sum()))

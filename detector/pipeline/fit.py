@@ -1,0 +1,74 @@
+"""The stages that belong to one model, and go with it when a new normal is learned."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import field
+from typing import Self
+
+import numpy as np
+
+from detector.compiled import State, compiled, state
+from detector.estimate import Estimator, HeldOut
+from detector.learning import Admission, Policy
+from detector.measures import Measures
+from detector.prepare import Presence, Sample
+
+
+@state
+class Fit(State):
+    sample: Sample
+    presence: Presence
+    estimator: Estimator
+    measures: Measures
+    policy: Policy = field(default_factory=Policy)
+    admission: Admission = field(default_factory=Admission)
+
+    @classmethod
+    def start(
+        cls,
+        estimator: Estimator,
+        measures: Collection[str],
+        columns: Sequence[int],
+        unmodelled: Sequence[int] = (),
+        held_out: HeldOut | None = None,
+    ) -> Self:
+        """With no warm-up it knows nothing beyond its estimator, and so watches q alone."""
+        p, width = len(estimator.innovation.r), len(columns)
+        centre, scale, admission = np.zeros(width), np.ones(width), Admission()
+        if held_out is not None:
+            warmup, fitted = held_out.warmup, estimator.autoregression
+            centre, scale = warmup.centre, warmup.scale
+            learned, lags = float(warmup.usable.sum()), fitted.order if fitted else 0
+            admission = Admission(learned=learned, lags=lags, tail=warmup.tail)
+        return cls(
+            sample=Sample(columns=np.array(columns), outputs=p, centre=centre, scale=scale),
+            presence=Presence(absences=np.zeros(p), unmodelled=np.array(unmodelled, np.int64)),
+            estimator=estimator,
+            measures=Measures.blank(measures, p),
+            admission=admission,
+        )
+
+    @property
+    def outputs(self) -> list[int]:
+        return list(self.sample.columns[: self.sample.outputs].tolist())
+
+    @compiled
+    def interrupt(self, steps: float) -> None:
+        """Allow for readings that never came."""
+        self.estimator.bridge(steps)
+        self.admission.interrupt()
+
+    def refit(self, memory: float) -> int:
+        """Fit model, covariances and levels to the sums, and forget some of those.
+
+        Returns the samples until the next refit.
+        """
+        estimator, mean_q = self.estimator, self.estimator.refit()
+        level = self.measures.refit(estimator.innovation.Sigma_r, mean_q)
+        self.forget(memory)
+        regressors = len(estimator.autoregression.gram) if estimator.autoregression else 0
+        return self.admission.refit(level, regressors + 1)
+
+    def forget(self, memory: float) -> None:
+        """Let all that was learned weigh no more than this many samples."""
+        for stage in (self.estimator, self.measures, self.admission):
+            stage.forget(memory)

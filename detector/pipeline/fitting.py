@@ -1,0 +1,141 @@
+"""Beginnings: the warm-up, training on a recording, a new normal, and a change of settings."""
+
+import dataclasses
+
+import numpy as np
+
+from detector.arrays import Floats
+from detector.estimate import Estimator, warm_up
+from detector.pipeline import reporting
+from detector.pipeline.fit import Fit
+from detector.pipeline.stream import Stream
+from detector.plant import Model, available_moments
+from detector.prepare import finite, roles
+from detector.settings import MIN_WARMUP, Settings
+from detector.verdicts import Event
+
+MOST_ROWS = 100_000
+RESTARTING = {"model", "residuals", "inputs", "season", "timezone", "measures"}
+RECALIBRATING = {"rate", "confidence", "order", "memory"}
+
+
+def begin(stream: Stream) -> None:
+    """Start a warm-up. A model that names its noise judges by its own moments meanwhile."""
+    settings, model = stream.settings, stream.model
+    stream.restart()
+    if model and model.noise_w and model.noise_v and not isinstance(settings.rate, str):
+        outputs, inputs = stream.roles
+        estimator = Estimator.given(model, inputs_known=bool(inputs))
+        stream.threshold.start_from_moments(
+            stream.promise, available_moments(model, settings.order)
+        )
+        stream.replace_fit(Fit.start(estimator, settings.measures, outputs + inputs))
+
+
+def relearn(stream: Stream) -> list[Event]:
+    events = reporting.close(stream, "told to relearn")
+    begin(stream)
+    return [*events, reporting.notice(stream, "relearned", "order", "warming up again")]
+
+
+def train(stream: Stream, rows: Floats, times: Floats) -> None:
+    stream.require_times(times)
+    reporting.close(stream, None)
+    begin(stream)
+    rows, season = finite(rows), stream.baseline.season
+    first = season.prime(rows, times) if season and not season.primed and len(rows) else 0
+    rows, times = rows[first:], times[first:]
+    if len(rows) < MIN_WARMUP or not (outputs := _live_outputs(stream, rows)):
+        begin(stream)
+        after = " after the season's first whole cycle" * bool(first)
+        raise ValueError(f"training needs at least {MIN_WARMUP} samples with values{after}")
+    stream.end_collection()
+    _fit(stream, rows, times, outputs).estimator.lose_track()
+    stream.baseline.counters.interrupt()
+    if season:
+        season.train(rows, times)
+
+
+def complete(stream: Stream) -> list[Event]:
+    """Fit the collected rows, unless what they were collected for has passed."""
+    collection, fit = stream.end_collection(), stream.fit
+    assert collection is not None
+    purpose, table = collection.purpose, collection.rows[: collection.count]
+    rows, times = finite(table[:, 1:]), table[:, 0]
+    outputs = _live_outputs(stream, rows)
+    wanted = bool(outputs)
+    if fit is not None:
+        fit.presence.dismiss()
+        wanted &= {
+            "warm-up": stream.incidents.raised is None,
+            "lasting change": fit.policy.age >= collection.count,
+            "change of channels": not fit.policy.age and outputs != fit.outputs,
+            "run of alarms": True,
+        }[purpose]
+    if not wanted:
+        if purpose == "warm-up":
+            stream.collect(purpose, collection.length)
+        return []
+    _fit(stream, rows, times, outputs)
+    if purpose == "warm-up":
+        return []
+    note = f"after a {purpose}, the last {collection.count} samples are the new normal"
+    closed = reporting.close(stream, "the change is the new normal")
+    return [*closed, reporting.notice(stream, "relearned", "new normal", note)]
+
+
+def reconfigure(
+    stream: Stream, settings: Settings, model: Model | None
+) -> tuple[str | None, list[Event]]:
+    """Take new settings, keeping what still fits. Says what had to restart, if anything."""
+    roles(stream.channels, model, settings.inputs, settings.residuals)
+    old, new = (
+        dataclasses.asdict(s) | {"model": m and m.to_mapping()}
+        for s, m in ((stream.settings, stream.model), (settings, model))
+    )
+    changed = {key for key in old if old[key] != new[key]}
+    stream.change_settings(settings, model)
+    live, collection = stream.threshold.live if stream.fit else None, stream.collection
+    if collection and collection.purpose == "warm-up":
+        collection.resize(settings.warmup)
+    lacks_moments = live and (not live.scores.blocks or settings.order > live.order)
+    if changed & RESTARTING or (lacks_moments and changed & RECALIBRATING):
+        events = reporting.close(stream, "the settings changed")
+        begin(stream)
+        return "the warm-up", events
+    if live and changed & RECALIBRATING:
+        stream.change_promise()
+        return "the threshold, on the scores it had", []
+    return None, []
+
+
+def _live_outputs(stream: Stream, rows: Floats) -> list[int]:
+    """The outputs that have values enough to learn from. A given model keeps all or none."""
+    outputs, _ = stream.roles
+    present = np.count_nonzero(~np.isnan(rows), axis=0)
+    live = [j for j in outputs if present[j] >= MIN_WARMUP // 2]
+    return outputs if live and stream.model else live
+
+
+def _fit(stream: Stream, rows: Floats, times: Floats, outputs: list[int]) -> Fit:
+    settings, model, (_, inputs) = stream.settings, stream.model, stream.roles
+    rows, times, used = rows[-MOST_ROWS:], times[-MOST_ROWS:], outputs + inputs
+    breaks = stream.pace.fit(times)
+    may_count = None if model else [] if settings.residuals else outputs
+    values = stream.baseline.fit(rows, times, breaks, may_count)[:, used]
+
+    given = Estimator.given(model, inputs_known=bool(inputs)) if model else None
+    promise = stream.promise
+    estimator, held_out = warm_up(
+        values, breaks, len(outputs), promise.rate, given, settings.residuals
+    )
+    unmodelled = [] if model else [j for j in range(len(stream.channels)) if j not in used]
+    fit = Fit.start(estimator, settings.measures, used, unmodelled, held_out)
+    measured = fit.measures.warm_up(held_out)
+    interval = fit.refit(settings.memory)
+
+    scores = held_out.warmup.for_threshold(fit.measures.combine(measured))
+    stream.threshold.start_from_scores(promise, scores, fit.admission.level)
+    stream.replace_fit(fit)
+    stream.threshold.backlog.schedule(interval)
+    return fit

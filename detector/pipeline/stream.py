@@ -1,0 +1,150 @@
+"""All that a detector knows, and so all that must survive a restart.
+
+    warming ──fit──▶ judged ──audit, recalibrate, refit──▶ judged ...
+                       │  a lasting episode, other channels, or a threshold that keeps climbing
+                       └─ collect a new warm-up while still judging ──fit──▶ judged
+
+`block` moves it through samples, `fitting` and `recalibration` make the turns, and `reporting` puts
+it into words. Every turn falls on a sample that the data alone decides, so any split into blocks
+gives the same verdicts.
+"""
+
+import math
+from dataclasses import field
+
+import numpy as np
+
+from detector.arrays import Floats
+from detector.compiled import State, state
+from detector.estimate import least_q
+from detector.incidents import Incidents
+from detector.learning import Audit, Collection, Purpose
+from detector.pipeline.fit import Fit
+from detector.plant import Model
+from detector.prepare import Baseline, Pace, roles
+from detector.settings import Settings
+from detector.threshold import Promise, Threshold
+
+
+@state
+class Stream(State):
+    """`fit` is None while no sample can be judged."""
+
+    channels: list[str]
+    settings: Settings
+    model: Model | None
+    pace: Pace = field(default_factory=Pace)
+    baseline: Baseline
+    fit: Fit | None = None
+    threshold: Threshold = field(default_factory=Threshold)
+    incidents: Incidents = field(default_factory=Incidents)
+    audit: Audit = field(default_factory=Audit)
+    collection: Collection | None = None
+
+    def __post_init__(self) -> None:
+        if self.fit:
+            self.fit.measures.select(self.settings.measures, self.fit.sample.outputs)
+        self.configure()
+
+    @property
+    def state_code(self) -> int:
+        live = self.threshold.live
+        return 0 if self.fit is None or live is None else 1 + live.certified
+
+    @property
+    def roles(self) -> tuple[list[int], list[int]]:
+        """The positions of the outputs and of the inputs."""
+        return roles(self.channels, self.model, self.settings.inputs, self.settings.residuals)
+
+    @property
+    def promise(self) -> Promise:
+        settings = self.settings
+        return Promise(
+            settings.rate_at(self.pace.seconds()),
+            settings.confidence,
+            settings.order,
+            settings.memory,
+            least_q(given=self.model is not None),
+            settings.solver or "quadrature",
+        )
+
+    @property
+    def needs_times(self) -> bool:
+        return isinstance(self.settings.rate, str) or self.baseline.season is not None
+
+    @property
+    def change_lengths(self) -> tuple[float, int]:
+        """For how long an episode is waited out, and for how long it is then collected."""
+        length = self.settings.new_normal_at(self.pace.seconds())
+        collected = int(min(self.settings.warmup, length * 4 / 5))
+        return length - collected, collected
+
+    @property
+    def may_succeed(self) -> bool:
+        """Whether the model is ours to replace, and no successor is being collected yet."""
+        return self.collection is None and self.model is None and not self.settings.freeze
+
+    def require_times(self, times: Floats) -> None:
+        if self.needs_times and np.isnan(times).any():
+            raise ValueError("a season, or a rate given in time, needs a time with every sample")
+
+    def collect(self, purpose: Purpose, count: int) -> None:
+        self.collection = Collection(purpose, count, np.zeros((0, 1 + len(self.channels))))
+        self.configure()
+
+    def end_collection(self) -> Collection | None:
+        collection, self.collection = self.collection, None
+        self.configure()
+        return collection
+
+    def prepare_successor(self, purpose: Purpose) -> None:
+        """Collect a new warm-up beside the judging."""
+        if self.may_succeed:
+            self.collect(purpose, self.settings.warmup)
+
+    def restart(self) -> None:
+        """Drop all that was learned, and collect a warm-up."""
+        outputs, inputs = self.roles
+        width, settings = len(self.channels), self.settings
+        if self.model is None:
+            self.baseline = Baseline.blank(width, settings.season, settings.timezone)
+        else:
+            self.baseline = Baseline.given(width, outputs + inputs, self.model, settings.timezone)
+        self.replace_fit(None)
+        self.collect("warm-up", settings.warmup)
+
+    def replace_fit(self, fit: Fit | None) -> None:
+        self.fit, self.audit = fit, Audit(self.audit.samples, self.audit.alarms)
+        self.threshold.restart()
+        self.incidents.evidence.restart()
+        self.configure()
+
+    def change_settings(self, settings: Settings, model: Model | None) -> None:
+        self.settings, self.model = settings, model
+        self.configure()
+
+    def change_promise(self) -> None:
+        self.threshold.change_promise(self.promise)
+        self.audit = Audit()
+
+    def configure(self) -> None:
+        """Tell each stage what the settings mean for it now."""
+        settings, fit, collection = self.settings, self.fit, self.collection
+        self.incidents.configure(
+            settings.on_delay, settings.off_delay, settings.deadband, settings.spike
+        )
+        if season := self.baseline.season:
+            season.configure(settings.freeze, relearns=settings.new_normal != "never")
+        if fit:
+            busy = collection and collection.purpose in ("warm-up", "lasting change")
+            fit.policy.configure(math.inf if busy or settings.freeze else self.change_lengths[0])
+            fit.presence.configure(settings.warmup if self.may_succeed else math.inf)
+            fit.admission.configure(settings.freeze)
+
+    def add_channel(self, name: str) -> None:
+        self.channels.append(name)
+        self.baseline.add_channel()
+        if self.collection:
+            self.collection.add_channel()
+        if self.fit and not self.model:
+            self.fit.presence.add_channel(len(self.channels) - 1)

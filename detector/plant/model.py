@@ -1,0 +1,243 @@
+"""A linear plant and its steady-state Kalman estimator: section II-A of the paper.
+
+    x[t+1] = A x[t] + B u[t] + w[t]
+    y[t]   = C x[t] + v[t]
+    x̂[t+1] = A x̂[t] + B u[t] + L r[t],    r[t] = y[t] − C x̂[t]
+
+Real plants and learned models need three more terms, all 0 by default: `drift` adds to x[t+1], and
+`offset` and D u[t] add to y[t].
+"""
+
+import difflib
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detector.arrays import Floats
+from detector.plant.noise import Noise
+
+FORMAT_VERSION = 1
+TOLERANCE = 1e-9
+
+
+class ModelError(ValueError):
+    """A model that can't be used. The message names the matrix at fault."""
+
+
+class Model:
+    """A checked plant, with its gain `L`, error covariance `P` and residual covariance `Sigma_r`.
+
+    With no gain given, P solves the Riccati equation and L = A P C' Σr⁻¹. With one, P solves
+    P = (A − LC) P (A − LC)' + Σw + L Σv L'. Either way Σr = C P C' + Σv.
+
+    `K` is the feedback u = K x̂. `noise_w` and `noise_v` describe the noise beyond its covariance.
+    `daily` or `weekly` holds rows that cut that cycle evenly, to be taken off the outputs and,
+    if they are that long, off the inputs.
+    `counters` names the outputs whose increments are modelled in place of their totals.
+
+    >>> model = Model(A=[[1]], C=[[1]], Sigma_w=[[1]], Sigma_v=[[2]])
+    >>> model.L.round(6), model.Sigma_r.round(6)
+    (array([[0.5]]), array([[4.]]))
+    """
+
+    def __init__(
+        self,
+        *,
+        A: ArrayLike,
+        C: ArrayLike,
+        Sigma_w: ArrayLike,
+        Sigma_v: ArrayLike,
+        B: ArrayLike | None = None,
+        D: ArrayLike | None = None,
+        K: ArrayLike | None = None,
+        L: ArrayLike | None = None,
+        outputs: Sequence[str] = (),
+        inputs: Sequence[str] = (),
+        offset: ArrayLike | None = None,
+        drift: ArrayLike | None = None,
+        counters: Sequence[str] = (),
+        daily: ArrayLike | None = None,
+        weekly: ArrayLike | None = None,
+        noise_w: Any = None,
+        noise_v: Any = None,
+    ) -> None:
+        n = len(_matrix("A", A))
+        self.A = _matrix("A", A, n, n)
+        self.C = _matrix("C", C, columns=n)
+        p = len(self.C)
+        self.Sigma_w = _covariance("Sigma_w", Sigma_w, n)
+        self.Sigma_v = _covariance("Sigma_v", Sigma_v, p)
+        self.B = np.zeros((n, 0)) if B is None else _matrix("B", B, rows=n)
+        m = self.B.shape[1]
+        self.D = np.zeros((p, m)) if D is None else _matrix("D", D, p, m)
+        self.K = None if K is None else _matrix("K", K, m, n)
+        self.outputs = _names("outputs", outputs, p, "row of C")
+        self.inputs = _names("inputs", inputs, m, "column of B")
+        if both := set(self.outputs) & set(self.inputs):
+            raise ModelError(f"{min(both)!r} is named in both outputs and inputs")
+        self.offset = np.zeros(p) if offset is None else _matrix("offset", [offset], 1, p)[0]
+        self.drift = np.zeros(n) if drift is None else _matrix("drift", [drift], 1, n)[0]
+        self.counters = _names("counters", counters, None, "counter")
+        if not set(self.counters) <= set(self.outputs):
+            raise ModelError("counters must be among the named outputs")
+        if daily is not None and weekly is not None:
+            raise ModelError("give daily or weekly, not both: the week holds the days")
+        self.daily = None if daily is None else _profile("daily", daily, p, m)
+        self.weekly = None if weekly is None else _profile("weekly", weekly, p, m)
+        self.noise_w, self.noise_v = _noise("noise_w", noise_w), _noise("noise_v", noise_v)
+
+        _require_detectable(self.A, self.C)
+        self.P = self._riccati() if L is None else self._lyapunov(_matrix("L", L, n, p))
+        self.Sigma_r = self.C @ self.P @ self.C.T + self.Sigma_v
+        if _least_correlation(self.Sigma_r) < 1e-13:
+            raise ModelError("Sigma_r = C P C' + Sigma_v is singular: give every output some noise")
+        optimal = np.linalg.solve(self.Sigma_r, self.C @ self.P @ self.A.T).T
+        self.L = _matrix("L", optimal if L is None else L)
+
+    @classmethod
+    def from_mapping(cls, keys: Mapping[str, Any]) -> Self:
+        """Make a model from the keys of a model file."""
+        keys = dict(keys)
+        if (version := keys.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise ModelError(f"version is {version!r}, and this release reads {FORMAT_VERSION}")
+        known = inspect.signature(cls).parameters
+        for key in sorted(keys.keys() - known):
+            by_lower = {name.lower(): name for name in known}
+            nearest = difflib.get_close_matches(key.lower(), by_lower, 1, 0)[0]
+            raise ModelError(f"unknown key {key!r}; the nearest known one is {by_lower[nearest]!r}")
+        for key, parameter in known.items():
+            if parameter.default is parameter.empty and key not in keys:
+                raise ModelError(f"the key {key} is missing")
+        return cls(**keys)
+
+    def to_mapping(self) -> dict[str, Any]:
+        """The keys of a model file, as plain lists and text."""
+        keys: dict[str, Any] = {"version": FORMAT_VERSION}
+        for key in inspect.signature(Model).parameters:
+            value = getattr(self, key)
+            if isinstance(value, np.ndarray):
+                if value.any() if key in ("D", "offset", "drift") else value.size:
+                    keys[key] = value.tolist()
+            elif value:
+                keys[key] = value.to_value() if isinstance(value, Noise) else list(value)
+        return keys
+
+    @classmethod
+    def from_system(cls, system: Any, *, period: float | None = None, **keys: Any) -> Self:
+        """Make a model from a python-control or scipy.signal state-space system.
+
+        A continuous one is sampled every `period` seconds with a zero-order hold. The other keys,
+        `Sigma_w` and `Sigma_v` among them, are those of the sampled model.
+        """
+        if not all(hasattr(system, name) for name in ("A", "B", "C", "D", "dt")):
+            raise ModelError("the system must be in state-space form, with A, B, C, D and dt")
+        A, B, C, D = system.A, system.B, system.C, system.D
+        if not system.dt:
+            from scipy.signal import cont2discrete
+
+            if period is None or not period > 0:
+                raise ModelError("a continuous system needs a sample period above 0")
+            A, B, C, D, _ = cont2discrete((A, B, C, D), period)
+        elif period is not None and system.dt is not True and period != system.dt:
+            raise ModelError(f"the system is sampled every {system.dt}, not every {period}")
+        return cls(A=A, C=C, **({"B": B, "D": D} if np.size(B) else {}), **keys)
+
+    def _riccati(self) -> Floats:
+        from scipy.linalg import solve_discrete_are
+
+        try:
+            return np.asarray(solve_discrete_are(self.A.T, self.C.T, self.Sigma_w, self.Sigma_v))
+        except (np.linalg.LinAlgError, ValueError) as error:
+            raise ModelError(
+                "the Riccati equation has no stabilising solution: Sigma_w must reach every mode "
+                "of A on the unit circle, and every output needs some noise"
+            ) from error
+
+    def _lyapunov(self, L: Floats) -> Floats:
+        F = self.A - L @ self.C
+        if (radius := np.abs(np.linalg.eigvals(F)).max()) >= 1:
+            raise ModelError(f"L does not stabilise the estimator: A - L C has radius {radius:.4g}")
+        return lyapunov(F, self.Sigma_w + L @ self.Sigma_v @ L.T)
+
+
+def lyapunov(F: Floats, Q: Floats) -> Floats:
+    """P = F P F' + Q. Doubling sums the series with no solve, so units far apart do no harm."""
+    for _ in range(48):
+        Q, F = Q + F @ Q @ F.T, F @ F
+        if not F.any():
+            break
+    return Q
+
+
+def _matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Floats:
+    try:
+        matrix = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ModelError(f"{name} must be rows of numbers, all of one length") from None
+    if matrix.ndim != 2 or not matrix.size:
+        raise ModelError(f"{name} must be a list of rows, such as [[1, 0], [0, 1]]")
+    wanted = (
+        len(matrix) if rows is None else rows,
+        matrix.shape[1] if columns is None else columns,
+    )
+    if matrix.shape != wanted:
+        raise ModelError("{} must be {} by {}, not {} by {}".format(name, *wanted, *matrix.shape))
+    if not np.isfinite(matrix).all():
+        raise ModelError(f"{name} holds a value that is not finite")
+    return matrix
+
+
+def _covariance(name: str, value: ArrayLike, size: int) -> Floats:
+    matrix = _matrix(name, value, size, size)
+    deviations = np.sqrt(np.abs(np.diag(matrix)))
+    if (np.abs(matrix - matrix.T) > TOLERANCE * np.outer(deviations, deviations)).any():
+        raise ModelError(f"{name} is not symmetric")
+    if _least_correlation(matrix) < -TOLERANCE:
+        raise ModelError(f"{name} is not positive semidefinite")
+    return (matrix + matrix.T) / 2
+
+
+def _least_correlation(covariance: Floats) -> float:
+    """The least eigenvalue once the diagonal is scaled to 1, so that units don't matter."""
+    deviations = np.sqrt(np.abs(np.diag(covariance)))
+    deviations[deviations == 0] = 1
+    return float(np.linalg.eigvalsh(covariance / np.outer(deviations, deviations))[0])
+
+
+def _names(key: str, names: Sequence[str], count: int | None, each: str) -> tuple[str, ...]:
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise ModelError(f"{key} must be a list of names")
+    if names and count is not None and not len(names) == len(set(names)) == count:
+        raise ModelError(f"{key} must hold {count} different names, one for each {each}")
+    return tuple(names)
+
+
+def _profile(name: str, value: ArrayLike, p: int, m: int) -> Floats:
+    return _matrix(name, value, columns=p + m if _matrix(name, value).shape[1] > p else p)
+
+
+def _noise(name: str, value: Any) -> Noise | None:
+    try:
+        return None if value is None else Noise.parse(value)
+    except ValueError as error:
+        raise ModelError(f"{name} {error}") from None
+
+
+def _require_detectable(A: Floats, C: Floats) -> None:
+    """The Hautus test: no mode on or outside the unit circle may be hidden from C."""
+    for mode in np.linalg.eigvals(A):
+        if abs(mode) < 1 - TOLERANCE:
+            continue
+        shifted = A - mode * np.eye(len(A))
+        shifted[np.abs(shifted) < 1e-12 * abs(mode)] = 0
+        pencil = np.vstack([shifted, C])
+        for axis in (0, 1):
+            norms = np.linalg.norm(pencil, axis=axis, keepdims=True)
+            pencil = pencil / np.where(norms > 0, norms, 1)
+        if np.linalg.matrix_rank(pencil, tol=1e-10) < len(A):
+            raise ModelError(
+                f"(A, C) is not detectable: no output sees A's mode of magnitude {abs(mode):.4g}"
+            )

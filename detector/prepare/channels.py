@@ -1,0 +1,48 @@
+"""Which of a stream's channels are outputs, and which are inputs."""
+
+from collections.abc import Sequence
+
+from detector.plant import Model, ModelError
+
+
+def roles(
+    channels: Sequence[str], model: Model | None, declared: Sequence[str], residuals: bool
+) -> tuple[list[int], list[int]]:
+    """The positions of the outputs and of the inputs. A model with no names takes them in order."""
+    named = declared or (model.inputs if model and not numbered(channels) else ())
+    if model and model.K is not None and not {*named} & {*channels, *declared}:
+        named = ()  # the feedback supplies them
+    inputs = [_find(name, channels, "input") for name in named]
+    outputs = [i for i in range(len(channels)) if i not in inputs]
+    if residuals and (model or inputs):
+        raise ValueError("residuals are judged as they come, with no model and no inputs")
+    if model is None:
+        if not outputs:
+            raise ValueError("there is no channel to judge")
+        return outputs, inputs
+    p, m = model.D.shape
+    if model.outputs and not numbered(channels):
+        outputs = [_find(name, channels, "output") for name in model.outputs]
+    elif not inputs and len(outputs) == p + m:
+        outputs, inputs = outputs[:p], outputs[p:]
+    if len(outputs) != p or len(inputs) not in (0, m):
+        raise ModelError(
+            f"the model has {p} outputs and {m} inputs, and the stream has {len(channels)} "
+            f"channels: {', '.join(channels[:20])}"
+        )
+    return outputs, inputs
+
+
+def numbered(channels: Sequence[str]) -> bool:
+    """Whether the channels came with no names, from an array or a table with no header."""
+    return all(name.removeprefix("column ").isdigit() or name == "value" for name in channels)
+
+
+def _find(name: str, channels: Sequence[str], role: str) -> int:
+    for candidates, wanted in (
+        (channels, name),
+        ([c.casefold() for c in channels], name.casefold()),
+    ):
+        if wanted in candidates:
+            return list(candidates).index(wanted)
+    raise ModelError(f"the {role} {name!r} is not among the channels: {', '.join(channels[:20])}")

@@ -1,0 +1,59 @@
+"""The statistics that wait for the next recalibration."""
+
+import math
+from dataclasses import field
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.arrays import Floats, Layout
+from detector.compiled import State, compiled, state
+from detector.learning import GUARD, LONGEST_SUSPICION, Policy
+
+# The audit does not wait for the interval's end once alarms pass twice the promise by this many.
+EXCESS_ALARMS = 12
+
+
+@state
+class Backlog(State):
+    """The first `count` of `statistics`, among them `alarms`. The last episode began at `onset`."""
+
+    statistics: Annotated[NDArray[np.float32], Layout(np.float32, 1)] = field(
+        default_factory=lambda: np.zeros(0, np.float32)
+    )
+    count: int = 0
+    alarms: int = 0
+    onset: int = 0
+    interval: float = math.inf
+
+    @compiled
+    def learn(self, statistic: float, threshold: float, policy: Policy) -> None:
+        """Keep a statistic, or give back the whole episode's if it has turned out a fault."""
+        if policy.age == 1:
+            self.onset = max(self.count - GUARD, 0)
+        if policy.is_fault():
+            while self.count > self.onset:
+                self.count -= 1
+                self.alarms -= bool(np.float64(self.statistics[self.count]) > threshold)
+        elif self.count < len(self.statistics):
+            self.statistics[self.count] = statistic
+            self.count += 1
+            self.alarms += statistic / threshold > 1
+
+    @compiled
+    def is_due(self, rate: float) -> bool:
+        alarming = self.alarms > EXCESS_ALARMS + 2 * rate * self.count and self.count > 2 * GUARD
+        return alarming or self.count >= self.interval + GUARD
+
+    def take(self) -> Floats:
+        """All but the last few, which trouble may yet claim."""
+        taken = self.statistics[: self.count - GUARD].astype(float)
+        self.statistics[:GUARD] = self.statistics[self.count - GUARD : self.count]
+        self.count, self.alarms = GUARD, 0
+        return taken
+
+    def schedule(self, interval: int) -> None:
+        self.interval = interval
+        if (lacking := interval + GUARD + LONGEST_SUSPICION + 1 - len(self.statistics)) > 0:
+            self.statistics = np.pad(self.statistics, (0, lacking))

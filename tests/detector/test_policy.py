@@ -1,0 +1,37 @@
+"""The learning policy as timelines. A sample is quiet (.), near the threshold (-) or an alarm (!)."""
+
+import itertools
+
+import pytest
+
+from detector.incidents import Evidence
+from detector.learning.policy import Phase, Policy
+
+SCORES = {".": 0.1, "-": 0.9, "!": 2.0}
+
+
+def phases(timeline, smoothed):
+    evidence, policy = Evidence(), Policy()
+    evidence.configure(deadband=0.2)
+    for mark in timeline:
+        evidence.advance(SCORES[mark], smoothed)
+        policy.advance(evidence)
+        yield Phase(policy.phase).name
+
+
+@pytest.mark.parametrize(
+    ("timeline", "smoothed", "expected"),
+    [
+        ("!!.!!.!", False, "HEALTHY 7"),
+        ("!!!" + "." * 50, False, "HEALTHY 2, SUSPECT 10, SUSPECT_HOLD 29, GUARDED 10, HEALTHY 2"),
+        ("!!!!" + "." * 50, False, "HEALTHY 2, SUSPECT 1, FAULT 10, FAULT_HOLD 29, GUARDED 10, HEALTHY 2"),
+        ("!" * 30, True, "HEALTHY 2, SUSPECT 22, FAULT 6"),
+        ("!!!" + "-" * 55, False, "HEALTHY 2, SUSPECT 50, FAULT 6"),
+        ("!!!" + "." * 12 + "!!!", False, "HEALTHY 2, SUSPECT 10, SUSPECT_HOLD 5, SUSPECT 1"),
+        ("!!!!" + "." * 12 + "!!!", False, "HEALTHY 2, SUSPECT 1, FAULT 10, FAULT_HOLD 5, FAULT 1"),
+        ("!!!!" + "." * 40 + "!!!", False, "HEALTHY 2, SUSPECT 1, FAULT 10, FAULT_HOLD 29, GUARDED 4, SUSPECT 1"),
+    ],
+)  # fmt: skip
+def test_a_timeline(timeline, smoothed, expected):
+    runs = itertools.groupby(phases(timeline, smoothed))
+    assert ", ".join(f"{phase} {len(list(run))}" for phase, run in runs) == expected
