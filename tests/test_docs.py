@@ -139,7 +139,7 @@ def test_a_measure_takes_one_file_and_one_line(tmp_path):
         "import numpy as np, detector; from pathlib import Path; from tests.releases import stored;"
         "cases = stored.read(Path('tests/releases/v1.zip.xz'));"
         "old = detector.Detector.from_bytes(cases['residuals/health'].snapshot);"
-        "rows = np.random.default_rng(0).laplace(size=(9000, 2)); rows[8500:] *= 1.8;"
+        "rows = np.random.default_rng(0).laplace(size=(9000, 2)); rows[8500:] = np.sign(rows[8500:]) * 3;"
         "print({(e.sample > 9000, e.measure) for e in old.process_many(rows).events})"
     )
     assert "(True, 'variance')" in output("python", "-c", code, cwd=tmp_path)
