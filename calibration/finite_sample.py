@@ -6,9 +6,11 @@ identically distributed, and BinomialCDF(j; n, rate) ≤ 1 − confidence, then 
 the promise with that confidence, whatever their law.
 """
 
+import functools
 import math
 
 
+@functools.lru_cache(maxsize=1024)  # streams of one age all ask the same
 def allowed_exceedances(n: int, rate: float, confidence: float) -> int | None:
     """The largest such j, or None while n is too small for any.
 

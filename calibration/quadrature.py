@@ -97,7 +97,7 @@ def _closed_at(zetas: tuple[float, ...], alpha: float) -> tuple[float, ...]:
     for zeta in zetas:
         closers.append(alpha * (1 - zeta / closers[-1]) if closers[-1] else -math.inf)
     # A closer that is far out stands for an atom far out, whose absence changes nothing.
-    order = max(
-        j for j, closer in enumerate(closers) if 0 <= closer <= FAR * max(alpha, *zetas[: j + 1])
-    )
+    order = len(zetas)
+    while order and not 0 <= closers[order] <= FAR * max(alpha, *zetas[: order + 1]):
+        order -= 1
     return (*zetas[:order], closers[order])

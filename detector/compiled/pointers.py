@@ -65,6 +65,8 @@ def _get(context: Any, builder: Any, owner: Pointer, struct: Any, name: str) -> 
     for word in (address, *shape):
         # Only Python moves a pointer, so a loop need not read it again after each store.
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    for length in shape:  # then indices need not be checked for counting from the end
+        length.set_metadata("range", builder.module.add_metadata([WORD(0), WORD(1 << 40)]))
     if isinstance(kind, Pointer):
         return builder.inttoptr(address, cgutils.voidptr_t)
     item = context.get_data_type(kind.dtype)

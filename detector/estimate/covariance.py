@@ -1,10 +1,11 @@
 """Covariances: summed sample by sample, and shrunk by as much as held-out likelihood asks for."""
 
+import functools
 from typing import Self
 
 import numpy as np
 
-from detector.arrays import Floats, Matrix
+from detector.arrays import Bools, Floats, Matrix
 from detector.compiled import State, compiled, state
 from detector.learning import SLOTS, Admission
 
@@ -62,9 +63,7 @@ def add_outer(lower: Floats, vector: Floats, weight: float) -> None:
 
 
 def symmetric(lower: Floats) -> Floats:
-    whole = lower + lower.T
-    np.fill_diagonal(whole, lower.diagonal())
-    return whole
+    return np.where(_lower(len(lower)), lower, lower.T)
 
 
 def toward_diagonal(sample: Floats, floor: Floats, amount: Floats | float) -> Floats:
@@ -75,7 +74,7 @@ def toward_diagonal(sample: Floats, floor: Floats, amount: Floats | float) -> Fl
 
 def whitener(covariance: Floats) -> Floats:
     """The lower triangular W with v' Σ⁻¹ v = |W v|²."""
-    return np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
+    return np.linalg.inv(np.linalg.cholesky(covariance)) * _lower(covariance.shape[-1])
 
 
 def by_fold(vectors: Floats, weights: Floats, folds: list[slice]) -> Floats:
@@ -97,3 +96,8 @@ def most_likely(candidates: Floats, vectors: Floats, folds: list[slice]) -> tupl
         ((DEGREES + vectors.shape[1]) * np.log1p(forms / DEGREES).sum(1) - 2 * volume).argmin()
     )
     return best, forms[best]
+
+
+@functools.lru_cache(maxsize=16)
+def _lower(size: int) -> Bools:
+    return np.tri(size, dtype=bool)

@@ -24,9 +24,10 @@ class SparseMatrix(State):
         return cls(starts=starts, columns=columns.astype(np.uint32), entries=matrix[rows, columns])
 
     @compiled
-    def multiply(self, vector: Floats, product: Floats) -> None:
+    def multiply(self, first: int, vector: Floats, product: Floats) -> None:
+        """Fill `product`, from the row `first` on."""
         for i in range(len(product)):
             total = 0.0
-            for place in range(self.starts[i], self.starts[i + 1]):
+            for place in range(self.starts[first + i], self.starts[first + i + 1]):
                 total += self.entries[place] * vector[self.columns[place]]
             product[i] = total

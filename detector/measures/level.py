@@ -29,7 +29,8 @@ class Level(State):
 
     @compiled
     def learn(self, value: float, admission: Admission) -> None:
-        self.delayed[admission.newest] = value
+        if admission.noted:
+            self.delayed[admission.newest] = value
         if admission.weight:
             self.count += admission.stride
             above = self.delayed[admission.oldest] > self.value
