@@ -7,6 +7,7 @@ demo: .venv/run.stamp
 	$(BIN)/tailfence demo
 
 test: .venv/dev.stamp
+	$(BIN)/python -c 'import detector.compiled as c; c.KERNEL.compile()'  # once, not in each worker
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/dev.stamp

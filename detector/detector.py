@@ -84,8 +84,8 @@ class Detector:
         done = due = 0
         if self._is_judging and (timed or not self._needs_times):
             done, due = KERNEL.run(block, 0, 1)
-        elif self._is_warming and pipeline.collect(block):
-            return _WARMING
+        elif self._is_warming and (early := pipeline.collect(block)) is not None:
+            return _WARMING._replace(events=tuple(early)) if early else _WARMING
         events = self._finish(bool(done)) if due or not done else ()
         q, threshold, score = block.figures.item(0)
         if math.isnan(score):

@@ -15,6 +15,12 @@ else:
 
 MAX_ORDER = 12
 MIN_WARMUP = 20
+# A slow sensor has few samples in a week, and so few chances to earn a notice's worth of trust.
+DEFAULT_BUDGET = 1 / 604_800, 1 / 2000, 1 / 5000
+
+
+class _Unsaid(int):
+    """A default that can be told from the same number given on purpose."""
 
 
 def setting(default: T, text: str, **options: Any) -> T:
@@ -36,7 +42,7 @@ class Settings:
     )
     confidence: float = setting(0.95, "confidence with which a certified stream keeps the rate")
     order: int = setting(8, "number of moments of the score that set the threshold", metavar="K")
-    warmup: int = setting(500, "samples learned before any is judged", metavar="N")
+    warmup: int = setting(_Unsaid(500), "samples learned before any is judged", metavar="N")
     solver: Literal["sdp", "quadrature"] | None = setting(
         None, "who solves for the threshold (live: sdp; replay and Python: quadrature)"
     )
@@ -64,8 +70,25 @@ class Settings:
     off_delay: int = setting(10, "quiet samples in a row that clear it", metavar="N")
     deadband: float = setting(0.2, "a sample is quiet if its score is this far below 1")
     spike: float = setting(10.0, "a score that raises an incident at once", metavar="SCORE")
+    familiar: bool | None = setting(
+        None, "learn what is familiar and tell only the rest (default: where the model is learned)"
+    )
+    incident_rate: float | str | None = setting(
+        None,
+        "budget of notices: in time (1/week), per sample, or off (default: with familiar, 1/week "
+        "and at most one in 2,000 samples)",
+        metavar="RATE",
+    )
+    early_warning: bool | None = setting(
+        None, "with familiar, tell gross faults in the warm-up (default: unless warmup is given)"
+    )
 
     def __post_init__(self) -> None:
+        if self.early_warning is None:
+            object.__setattr__(self, "early_warning", isinstance(self.warmup, _Unsaid))
+        if isinstance(self.warmup, _Unsaid):
+            object.__setattr__(self, "warmup", int(self.warmup))
+        self.budget(familiar=False)
         if not isinstance(self.rate, str):
             self._require("rate", 0 < self.rate < 1, "between 0 and 1, or in time like 1/day")
         self.rate_at(1.0)
@@ -88,11 +111,7 @@ class Settings:
         """The promised rate per sample, for samples that come `period` seconds apart."""
         if not isinstance(self.rate, str):
             return self.rate
-        count, _, span = self.rate.partition("/")
-        try:
-            per_second = float(count) / seconds(span)
-        except (ValueError, ZeroDivisionError):
-            per_second = math.nan
+        per_second = _per_second(self.rate)
         self._require("rate", 0 < per_second < math.inf, "between 0 and 1, or in time like 1/day")
         return min(per_second * period, 0.5)
 
@@ -105,6 +124,31 @@ class Settings:
         self._require("new_normal", self.new_normal >= MIN_WARMUP, f"at least {MIN_WARMUP}")
         return self.new_normal
 
+    def is_familiar(self, given: bool) -> bool:
+        """Where someone may attack the plant, a repeated attack must not become familiar."""
+        papers_rule = given or self.residuals or self.freeze or set(self.measures) == {"q"}
+        return not papers_rule if self.familiar is None else self.familiar
+
+    def budget(self, familiar: bool) -> tuple[float, float, float]:
+        """Notices for each second, at most for each sample, and for a sample with no time."""
+        rate = self.incident_rate
+        if rate == "off" or (rate is None and not familiar):
+            return math.inf, math.inf, math.inf
+        if rate is None:
+            return DEFAULT_BUDGET
+        amount = _per_second(rate) if isinstance(rate, str) else rate
+        self._require("incident_rate", 0 < amount < math.inf, "like 1/week, above 0, or off")
+        return amount if isinstance(rate, str) else math.inf, math.inf, amount
+
     def _require(self, name: str, holds: bool, what: str) -> None:
         if not holds:
             raise ValueError(f"{name} must be {what}, not {getattr(self, name)!r}")
+
+
+def _per_second(rate: str) -> float:
+    """NaN for what is no rate in time."""
+    count, _, span = rate.partition("/")
+    try:
+        return float(count) / seconds(span)
+    except (ValueError, ZeroDivisionError):
+        return math.nan

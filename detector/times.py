@@ -30,3 +30,23 @@ def zone(name: str) -> tzinfo:
         return zoneinfo.ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         raise ValueError(f"timezone must be a name like Europe/Berlin, not {name!r}") from None
+
+
+def duration(seconds: float) -> str:
+    """
+    >>> duration(45), duration(5400), duration(3e6)
+    ('45 s', '90 min', '34.7 days')
+    """
+    for size, unit in ((86_400, "days"), (3600, "h"), (60, "min")):
+        if seconds >= 2 * size:
+            return f"{float(f'{seconds / size:.3g}'):,g} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def samples_long(samples: float, period: float) -> str:
+    """As a time, unless the period is not known.
+
+    >>> samples_long(40, 60.0), samples_long(1200, float("nan"))
+    ('40 min', '1,200 samples')
+    """
+    return duration(samples * period) if period > 0 else f"{samples:,.0f} samples"

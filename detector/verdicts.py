@@ -27,13 +27,14 @@ class Blame:
 class Event:
     """A change that someone should hear of.
 
-    `raised` and `cleared` open and close the incident numbered `incident`. `relearned` says that
-    recent data is now the normal, and `uncertified` that the data no longer supports the promise;
-    `note` says why. `cleared` repeats the `channels` of its `raised`.
+    `raised` and `cleared` open and close the incident numbered `incident`, and `worsened` tells of
+    a further or much graver fault in it. `relearned` says that recent data is now the normal, and
+    `uncertified` that the data no longer supports the promise. `note` says what happened, or why.
+    `cleared` repeats the `channels` of its `raised`.
     `sample` counts the stream's samples from 0.
     """
 
-    event: Literal["raised", "cleared", "relearned", "uncertified"]
+    event: Literal["raised", "worsened", "cleared", "relearned", "uncertified"]
     kind: str
     incident: int | None
     sample: int

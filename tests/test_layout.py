@@ -34,13 +34,13 @@ def test_a_package_imports_only_what_it_may(package):
 
 
 STAGES = ["compiled", "plant", "prepare", "incidents", "learning", "estimate", "measures"]
-STAGES += ["threshold", "settings", "pipeline", "snapshot"]
+STAGES += ["threshold", "novelty", "settings", "pipeline", "snapshot"]
 
 
 @pytest.mark.parametrize("stage", [stage for stage in STAGES if stage != "settings"])
 def test_a_stage_knows_only_those_before_it_and_those_by_their_surface(stage):
     later, found = STAGES[STAGES.index(stage) + 1 :], set()
-    for path in (ROOT / "detector").glob(f"{stage}/*.py"):
+    for path in (ROOT / "detector").glob(f"{stage}/**/*.py"):
         found |= {
             tuple(name.split(".")[1:]) for name in imports(path) if name.startswith("detector.")
         }
@@ -53,7 +53,7 @@ def test_a_state_is_written_to_by_its_own_methods_alone():
             target = target.value
         return ast.unparse(target.value) if isinstance(target, ast.Attribute) else "self"
 
-    paths = [path for stage in STAGES[2:] for path in (ROOT / "detector").glob(f"{stage}/*.py")]
+    paths = [path for stage in STAGES[2:] for path in (ROOT / "detector").glob(f"{stage}/**/*.py")]
     written = {
         (path.name, owner(node))
         for path in paths

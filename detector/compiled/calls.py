@@ -66,7 +66,7 @@ def _register_method(name: str) -> Any:
         tag = context.get_getattr(owner, "_tag")(context, builder, owner, values[0], "_tag")
         switch = builder.switch(tag, block := builder.append_basic_block())
         done = builder.append_basic_block()
-        for method, (kind, tags) in _versions(owner.kind, name).items():
+        for (method, *_), (kind, tags) in _versions(owner.kind, name).items():
             block = builder.append_basic_block() if tags else block
             for value in tags:
                 switch.add_case(tag.type(value), block)
@@ -80,14 +80,20 @@ def _register_method(name: str) -> Any:
     return Call
 
 
-def _versions(kind: type[State], name: str) -> dict[Function, tuple[type[State], list[int]]]:
+def _versions(kind: type[State], name: str) -> dict[Any, tuple[type[State], list[int]]]:
     """Each version of a method, with its class and the tags that call it. Its own is first."""
-    own = getattr(kind, name)
-    versions: dict[Function, tuple[type[State], list[int]]] = {own: (kind, [])}
+    versions: dict[Any, tuple[type[State], list[int]]] = {_version(kind, name): (kind, [])}
     for subclass in subclasses(kind):
-        if (method := getattr(subclass, name)) is not own:
-            versions.setdefault(method, (subclass, []))[1].append(subclass.tag)
+        if (version := _version(subclass, name)) != _version(kind, name):
+            versions.setdefault(version, (subclass, []))[1].append(subclass.tag)
     return versions
+
+
+def _version(kind: type[State], name: str) -> tuple[Function, ...]:
+    """A method, and the methods that it names: if those differ, it is best compiled anew."""
+    method = getattr(kind, name)
+    named = (getattr(kind, other, None) for other in method.__code__.co_names)
+    return method, *(other for other in named if inspect.isfunction(other))
 
 
 def _signature(function: Function, arguments: Any) -> Any:

@@ -57,7 +57,10 @@ def _get(context: Any, builder: Any, owner: Pointer, struct: Any, name: str) -> 
     kind = _type_of(owner.kind, name)
     if not isinstance(kind, Pointer | types.Array):
         place = _member(builder, owner, struct, name, context.get_data_type(kind))
-        return context.unpack_value(builder, kind, place)
+        value = context.unpack_value(builder, kind, place)
+        if name == "_tag":
+            value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
     first = _member(builder, owner, struct, pointer_to(name), WORD)
     address, *shape = (
         builder.load(builder.gep(first, [WORD(i)])) for i in range(1 + getattr(kind, "ndim", 0))

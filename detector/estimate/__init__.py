@@ -1,6 +1,13 @@
 """The Kalman estimator, and the autoregression that is learned for it: a sample's innovation."""
 
-from detector.estimate.covariance import SampleCovariance, by_fold, most_likely, whitener
+from detector.estimate.covariance import (
+    SampleCovariance,
+    add_outer,
+    by_fold,
+    most_likely,
+    symmetric,
+    whitener,
+)
 from detector.estimate.estimator import Estimator
 from detector.estimate.innovation import Innovation, quadratic_form
 from detector.estimate.warmup import HeldOut, least_q, warm_up
@@ -10,10 +17,12 @@ __all__ = [
     "HeldOut",
     "Innovation",
     "SampleCovariance",
+    "add_outer",
     "by_fold",
     "least_q",
     "most_likely",
     "quadratic_form",
+    "symmetric",
     "warm_up",
     "whitener",
 ]

@@ -4,42 +4,58 @@ import dataclasses
 import enum
 
 from detector.compiled import State, compiled, derived, state, transitions
+from detector.incidents.budget import Budget
 from detector.incidents.evidence import Evidence
 from detector.verdicts import Event
+
+SETTLE = 50  # samples after a notice, in which all that turns unfamiliar is the same fault
 
 
 class Phase(enum.IntEnum):
     CLEAR = 0
-    RAISED = 1
+    SETTLING = 1
+    RAISED = 2
 
 
 class Signal(enum.IntEnum):
     UNDECIDED = 0
-    PERSISTENT = 1  # alarms in a row, worth `on_delay` independent ones
-    SPIKE = 2  # one score above `spike`
-    QUIET = 3  # `off_delay` samples in a row below the deadband
+    FAULT = 1  # a severity above the budget's bar
+    NEWS = 2  # the same, of what has not been told
+    SETTLED = 3
+    QUIET = 4  # no channel is out, and `off_delay` samples in a row were below the deadband
 
 
 # At the promised rate a healthy stream alarms every so often, so one alarm is no news. Several in a
-# row are, since chance seldom gives them, and so is one that lies far out. Clearing asks for more
-# than the end of alarms: without the deadband and the delay, a score that hovers at the threshold
-# would raise and clear for ever. These are alarm management's on-delay, off-delay and deadband.
+# row are, since chance seldom gives them, and so is one that lies far out. Where familiarity is
+# learned they must be unlike earlier trouble too, and an unfamiliar channel will do without them.
+#
+# A fault spreads over channels and features in its first moments, and is told once. What comes
+# later, on another channel or much graver, is told as well: an open incident must hide nothing.
+#
+# Clearing asks for more than the end of alarms: without the deadband and the delay, a score that
+# hovers at the threshold would raise and clear for ever.
 TRANSITIONS = transitions(
     {
-        Phase.CLEAR: {Signal.PERSISTENT: Phase.RAISED, Signal.SPIKE: Phase.RAISED},
-        Phase.RAISED: {Signal.QUIET: Phase.CLEAR},
+        Phase.CLEAR: {Signal.FAULT: Phase.SETTLING},  # raised
+        Phase.SETTLING: {Signal.SETTLED: Phase.RAISED, Signal.QUIET: Phase.CLEAR},  # -, cleared
+        Phase.RAISED: {Signal.NEWS: Phase.SETTLING, Signal.QUIET: Phase.CLEAR},  # worsened, cleared
     }
 )
 
 
 @state
 class Incidents(State):
-    """`count` have been raised. `raised` is the event of the one that is open."""
+    """`count` have been raised, and `raised` is the event of the open one.
+
+    The last notice was `since` samples ago.
+    """
 
     evidence: Evidence = dataclasses.field(default_factory=Evidence)
+    budget: Budget = dataclasses.field(default_factory=Budget)
     phase: Phase = Phase.CLEAR
     count: int = 0
     raised: Event | None = None
+    since: int = 0
     on_delay: int = derived(1)
     off_delay: int = derived(1)
     spike: float = derived(1.0)
@@ -50,11 +66,27 @@ class Incidents(State):
         self.evidence.configure(deadband)
 
     @compiled
-    def advance(self, score: float, smoothed: bool) -> None:
-        """If this has `changed` the phase, `open` or `close` must follow."""
-        self.evidence.advance(score, smoothed)
-        phase = TRANSITIONS[self.phase, self._signal(score).value]
-        self.changed, self.phase = phase != self.phase, phase
+    def is_persistent(self, score: float) -> bool:
+        return self.evidence.weight >= self.on_delay or score > self.spike
+
+    @compiled
+    def is_quiet(self) -> bool:
+        return self.evidence.quiet >= self.off_delay
+
+    @compiled
+    def is_settling(self) -> bool:
+        return self.phase == Phase.SETTLING
+
+    @compiled
+    def advance(self, severity: float, news: float, quiet: bool, time: float) -> None:
+        """If this has `changed` what a person should know, an event must follow."""
+        self.budget.advance(time)
+        self.since += 1
+        phase = TRANSITIONS[self.phase, self._signal(severity, news, quiet).value]
+        self.changed, self.phase = phase != self.phase and phase != Phase.RAISED, phase
+        if self.changed and self.is_settling():
+            self.budget.spend()
+            self.since = 0
 
     def open(self, event: Event) -> Event:
         """Number the event that raises an incident, and keep it."""
@@ -70,9 +102,11 @@ class Incidents(State):
         return [dataclasses.replace(raised, event="cleared", sample=sample, time=time, note=note)]
 
     @compiled
-    def _signal(self, score: float) -> Signal:
-        if self.evidence.weight >= self.on_delay:
-            return Signal.PERSISTENT
-        if score > self.spike:
-            return Signal.SPIKE
-        return Signal.QUIET if self.evidence.quiet >= self.off_delay else Signal.UNDECIDED
+    def _signal(self, severity: float, news: float, quiet: bool) -> Signal:
+        if self.phase == Phase.CLEAR:
+            return Signal.FAULT if self.budget.admits(severity) else Signal.UNDECIDED
+        if self.phase == Phase.RAISED and self.budget.admits(news):
+            return Signal.NEWS
+        if quiet:
+            return Signal.QUIET
+        return Signal.SETTLED if self.since >= SETTLE else Signal.UNDECIDED

@@ -3,7 +3,8 @@
 from detector.learning.admission import SLOTS, Admission, outlier_weights
 from detector.learning.audit import Audit
 from detector.learning.collection import Collection, Purpose
-from detector.learning.policy import GUARD, LONGEST_SUSPICION, Policy
+from detector.learning.policy import GUARD, LONGEST_SUSPICION, Familiarity, Policy
+from detector.learning.recurrence import Recurrence
 from detector.learning.schedule import refit_interval
 from detector.learning.warmup import WarmUp
 
@@ -14,8 +15,10 @@ __all__ = [
     "Admission",
     "Audit",
     "Collection",
+    "Familiarity",
     "Policy",
     "Purpose",
+    "Recurrence",
     "WarmUp",
     "outlier_weights",
     "refit_interval",

@@ -11,7 +11,7 @@ import numpy as np
 
 from detector.arrays import HUGE, Floats, Vector
 from detector.compiled import State, compiled, derived, state
-from detector.learning.policy import GUARD
+from detector.learning.policy import GUARD, Policy
 from detector.learning.schedule import refit_interval
 
 LEAST_TAIL = 0.01  # a warm-up is too short to place a rarer level
@@ -51,13 +51,13 @@ class Admission(State):
         self.enabled = not frozen and self.learned > 0
 
     @compiled
-    def is_open(self, healthy: bool) -> bool:
+    def is_open(self, policy: Policy) -> bool:
         """Whether the present sample is of a kind that is learned."""
-        return self.enabled and healthy and not self.unlinked
+        return self.enabled and policy.is_healthy() and not self.unlinked
 
     @compiled
-    def advance(self, q: float, score: float, healthy: bool) -> None:
-        if score > GROSS:
+    def advance(self, q: float, score: float, policy: Policy) -> None:
+        if score > GROSS and not policy.is_familiar():
             self.unlinked = self.lags + 1  # it would be a lever in the fit, as a regressor too
         turn = self.step * GOLDEN
         self.noted = not self.unlinked and (turn - int(turn)) * self.stride < 1
@@ -66,7 +66,7 @@ class Admission(State):
         self.step += 1
         cap = OUTLYING * self.level
         self.weights[self.newest] = self.stride * cap / max(q, cap) if self.noted else 0.0
-        self.weight = self.weights[self.oldest] if healthy and self.enabled else 0.0
+        self.weight = self.weights[self.oldest] if policy.is_healthy() and self.enabled else 0.0
         if self.weight:
             self.learned += self.stride
 

@@ -21,6 +21,7 @@ class Phase(enum.IntEnum):
     FAULT = 3
     FAULT_HOLD = 4
     GUARDED = 5
+    FAMILIAR = 6
 
 
 class Signal(enum.IntEnum):
@@ -28,6 +29,13 @@ class Signal(enum.IntEnum):
     TROUBLE = 1  # a burst of alarms, and all that follows until GUARD samples are quiet
     SUSTAINED = 2  # trouble that is strong or long
     TIMEOUT = 3  # calm for HOLD samples, and again after GUARD more
+    FAMILIAR = 4  # trouble that is long, has recurred, and leaves every channel in its envelope
+
+
+class Familiarity(enum.IntEnum):
+    NONE = 0
+    TROUBLE = 1  # the estimator has had such trouble twice before
+    ALL = 2  # and no channel is unfamiliar
 
 
 # To learn a fault is to go blind to it. But a threshold that never learns an alarm is too low, for
@@ -37,7 +45,11 @@ class Signal(enum.IntEnum):
 # its last, so both learn GUARD samples late, and wait for HOLD samples after. Trouble that returns
 # within the hold is the same episode.
 #
+# Trouble that has recurred is the plant's way, and no fault. The threshold keeps it. If it lasts,
+# it is a mode of the plant, and the model learns it too.
+#
 #                     the model learns    the threshold learns    in an episode
+#     FAMILIAR        yes                 yes                     no
 #     HEALTHY         yes                 yes                     no
 #     SUSPECT, _HOLD  no                  yes                     yes
 #     FAULT, _HOLD    no                  no                      yes
@@ -47,7 +59,12 @@ RELAPSE = {Signal.TROUBLE: Phase.FAULT, Signal.SUSTAINED: Phase.FAULT}
 TRANSITIONS = transitions(
     {
         Phase.HEALTHY: ONSET,
-        Phase.SUSPECT: {Signal.SUSTAINED: Phase.FAULT, Signal.CALM: Phase.SUSPECT_HOLD},
+        Phase.FAMILIAR: {Signal.SUSTAINED: Phase.FAULT, Signal.CALM: Phase.HEALTHY},
+        Phase.SUSPECT: {
+            Signal.FAMILIAR: Phase.FAMILIAR,
+            Signal.SUSTAINED: Phase.FAULT,
+            Signal.CALM: Phase.SUSPECT_HOLD,
+        },
         Phase.SUSPECT_HOLD: ONSET | {Signal.TIMEOUT: Phase.GUARDED},
         Phase.FAULT: {Signal.CALM: Phase.FAULT_HOLD},
         Phase.FAULT_HOLD: RELAPSE | {Signal.TIMEOUT: Phase.GUARDED},
@@ -70,15 +87,25 @@ class Policy(State):
         self.patience = patience
 
     @compiled
-    def advance(self, evidence: Evidence) -> None:
+    def advance(self, evidence: Evidence, familiarity: Familiarity) -> None:
         troubled = evidence.run >= BURST or (not self.calm and evidence.quiet < GUARD)
         self.calm = 0 if troubled else self.calm + 1
         self.age = self.age + 1 if self.calm < HOLD else 0
-        self.phase = TRANSITIONS[self.phase, self._signal(evidence).value]
+        self.phase = TRANSITIONS[self.phase, self._signal(evidence, familiarity).value]
+        if self.is_healthy():
+            self.age, self.calm = 0, max(self.calm, HOLD + GUARD) if self.calm else 0
 
     @compiled
     def is_healthy(self) -> bool:
-        return self.phase == Phase.HEALTHY
+        return self.phase == Phase.HEALTHY or self.is_familiar()
+
+    @compiled
+    def is_familiar(self) -> bool:
+        return self.phase == Phase.FAMILIAR
+
+    @compiled
+    def is_troubled(self) -> bool:
+        return self.calm < HOLD
 
     @compiled
     def is_fault(self) -> bool:
@@ -89,8 +116,13 @@ class Policy(State):
         return self.age >= self.patience
 
     @compiled
-    def _signal(self, evidence: Evidence) -> Signal:
+    def _signal(self, evidence: Evidence, familiarity: Familiarity) -> Signal:
         if self.calm:
             return Signal.TIMEOUT if self.calm == HOLD or self.calm == HOLD + GUARD else Signal.CALM
+        if self.is_familiar() or self.age > BRIEF:
+            if familiarity == Familiarity.ALL:
+                return Signal.FAMILIAR
+            if self.is_familiar():
+                return Signal.SUSTAINED
         sustained = evidence.weight >= SUSTAINED or self.age > BRIEF
-        return Signal.SUSTAINED if sustained else Signal.TROUBLE
+        return Signal.SUSTAINED if sustained and familiarity == Familiarity.NONE else Signal.TROUBLE

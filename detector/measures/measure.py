@@ -10,6 +10,7 @@ from detector.compiled import State, compiled, derived, state
 from detector.estimate import HeldOut, Innovation
 from detector.learning import Admission
 from detector.prepare import Sample
+from detector.verdicts import Blame
 
 # A measure with memory is held to this score, so that it falls soon after its cause has gone.
 WINDUP = 1.2
@@ -38,6 +39,7 @@ class Measure(State):
 
     gain: float = 0.0
     smoothed: bool = derived(False)  # whether one cause makes it alarm many times in a row
+    calibrated: bool = derived(True)  # whether a higher threshold would end its alarms
 
     @classmethod
     def blank(cls, outputs: int) -> Self:
@@ -66,6 +68,10 @@ class Measure(State):
 
     def forget(self, memory: float) -> None:
         """Let all that was learned weigh no more than this many samples."""
+
+    def describe(self, blamed: Blame) -> str:
+        """A sentence for a person, on the channel that is most to blame."""
+        return f"{blamed.name} is {blamed.value:.5g}, where {blamed.expected:.5g} was expected"
 
     def blame(self, innovation: Innovation) -> Floats:
         """Each output's part in the last value, up to a factor. None is negative."""

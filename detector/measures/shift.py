@@ -27,6 +27,7 @@ from detector.measures.level import Level
 from detector.measures.measure import WINDUP, Measure, Reference
 from detector.measures.q import contributions
 from detector.prepare import Sample
+from detector.verdicts import Blame
 
 SHRINKAGES = np.array([0.03, 0.1, 0.3, 0.6, 1.0])
 SHARE = 0.62  # shifts alarm in long runs, so they get less of the rate than q does
@@ -107,6 +108,9 @@ class Shift(Measure):
     def forget(self, memory: float) -> None:
         self.covariance.forget(memory)
         self.level.forget(memory)
+
+    def describe(self, blamed: Blame) -> str:
+        return f"{blamed.name} keeps differing from what is expected: it is now {blamed.value:.5g}"
 
     def blame(self, innovation: Innovation) -> Floats:
         return contributions(self.whiten, self.mean)

@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 
 from detector.arrays import Floats, Vector
-from detector.compiled import compiled, state
+from detector.compiled import compiled, derived, state
 from detector.estimate import HeldOut, Innovation
 from detector.learning import Admission
 from detector.measures.measure import WINDUP, Measure
 from detector.prepare import Sample, hold
+from detector.verdicts import Blame
 
 FEWEST_REPEATS = 30
 MARGIN = 4.0  # a limit is this many times the longest healthy run
@@ -25,6 +26,7 @@ class Stuck(Measure):
     last: Vector
     repeats: Vector
     limits: Vector
+    calibrated: bool = derived(False)
 
     @classmethod
     def blank(cls, outputs: int) -> Self:
@@ -62,6 +64,9 @@ class Stuck(Measure):
                 if self.limits[j] < MARGIN * run < 2 * MARGIN * self.limits[j]:
                     self.limits[j] = MARGIN * run
                 self.last[j], self.repeats[j] = value, 0.0
+
+    def describe(self, blamed: Blame) -> str:
+        return f"{blamed.name} has been exactly {blamed.value:.5g} for far longer than ever"
 
     def blame(self, innovation: Innovation) -> Floats:
         return (self.repeats > self.limits).astype(float)

@@ -3,7 +3,8 @@
 from detector.pipeline.block import Block
 from detector.pipeline.export import learned_model
 from detector.pipeline.fitting import begin, reconfigure, relearn, train
-from detector.pipeline.reporting import blame, status
+from detector.pipeline.notices import blame
+from detector.pipeline.reporting import status
 from detector.pipeline.stepping import advance, collect, peek, settle
 from detector.pipeline.stream import Stream
 

@@ -1,8 +1,8 @@
 """The path of every sample. The loop only calls the stages, in order.
 
-    row → prepare → estimate → measure → threshold → incidents → verdict
-                       ↑                     ↑           │
-                       └────── learning ─────┴───────────┘
+    row → prepare → estimate → measure → threshold → novelty → incidents → verdict
+                       ↑                     ↑          │          │
+                       └────── learning ─────┴──────────┴──────────┘
 
 Whatever is rare and needs NumPy, such as a refit or an event, stops the loop: see `stepping`.
 """
@@ -14,11 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.arrays import Floats, Layout, Matrix, Vector
-from detector.compiled import Job, compiled, state
+from detector.compiled import Job, compiled, derived, state
+from detector.learning import Familiarity
+from detector.novelty import Novelty
 from detector.pipeline.fit import Fit
 from detector.pipeline.stream import Stream
 
 FIGURES = np.dtype([("q", float), ("threshold", float), ("score", float)])
+# Familiar trouble with such a score is too far for the threshold to climb to. It needs a new model.
+OUTGROWN = 1e6
+EPSILON = 1e-15  # so that the root of a score just above 1 is above 1 too
 OVERHEAD = 300  # what the calls for one sample cost the interpreter, in multiplications
 
 
@@ -35,6 +40,7 @@ class Block(Job):
     figures: Annotated[NDArray[np.void], Layout(FIGURES, 1)]
     expected: Matrix
     trial: bool = False
+    outgrown: bool = derived(False)
 
     @classmethod
     def of(cls, stream: Stream, rows: Floats, times: Floats, trial: bool = False) -> Self:
@@ -48,7 +54,9 @@ class Block(Job):
     def run(self, start: int, stop: int) -> tuple[int, bool]:
         """Judge rows until something is due, or until one needs what only `provide` can give."""
         stream, baseline, pace = self.stream, self.stream.baseline, self.stream.pace
-        fit: Fit = stream.fit  # type: ignore[assignment]
+        fit = stream.fit
+        if fit is None:
+            return self._run_warming(start, stop)
         for t in range(start, stop):
             row, time, due = self.rows[t], self.times[t], False
             if not baseline.knows(time):
@@ -70,6 +78,18 @@ class Block(Job):
             pace.count(1, time)
             if due:
                 return t + 1, True
+        return stop, False
+
+    @compiled
+    def _run_warming(self, start: int, stop: int) -> tuple[int, bool]:
+        """With no model yet, there are only the envelopes."""
+        stream, novelty = self.stream, self.stream.novelty
+        for t in range(start, stop):
+            stream.pace.count(1, self.times[t])
+            if novelty is not None:
+                novelty.observe(self.rows[t], self.times[t], False)
+                if stream.warns_early and self._tell(novelty, True, self.times[t]):
+                    return t + 1, True
         return stop, False
 
     def provide(self, t: int) -> None:
@@ -114,21 +134,52 @@ class Block(Job):
 
         fit.presence.advance(sample, row)
         estimator.advance(sample.standard, threshold.value)
-        incidents.advance(score, measures.fired().smoothed)
+        incidents.evidence.advance(score, measures.fired().smoothed)
+        familiarity = self._decide(fit, row, time, score)
 
-        if sample.missing and admission.is_open(policy.is_healthy()):
+        if sample.missing and admission.is_open(policy):
             estimator.learn_missing()
             measures.learn_missing(estimator.innovation)
-        policy.advance(incidents.evidence)
-        admission.advance(estimator.innovation.q, score, policy.is_healthy())
+        policy.advance(incidents.evidence, familiarity)
+        admission.advance(estimator.innovation.q, score, policy)
         estimator.learn(admission)
         measures.advance(sample, threshold.value, admission)
         threshold.learn(measures.statistic, policy)
         if season is not None:
             season.learn(row, time, score > 1, policy.age * stream.pace.seconds())
 
-        needs_new_model = fit.presence.has_vanished() or policy.has_lasted()
-        return incidents.changed or needs_new_model or threshold.is_due(policy)
+        stream.recurrence.advance(score > 1, policy.is_troubled(), threshold.rate)
+        self.outgrown = familiarity != Familiarity.NONE and score > OUTGROWN and stream.may_relearn
+        needs_new_model = fit.presence.has_vanished() or policy.has_lasted() or self.outgrown
+        if stream.novelty is not None:
+            needs_new_model |= stream.novelty.readings.found_total >= 0
+        has_news = incidents.changed or stream.recurrence.changed
+        return has_news or needs_new_model or threshold.is_due(policy)
+
+    @compiled
+    def _decide(self, fit: Fit, row: Floats, time: float, score: float) -> Familiarity:
+        """Move the incident on. Returns how familiar any trouble is."""
+        incidents, novelty = self.stream.incidents, self.stream.novelty
+        persistent = incidents.is_persistent(score)
+        if novelty is None:
+            size = math.sqrt(score) + EPSILON if persistent else 0.0
+            incidents.advance(size, 0.0, incidents.is_quiet(), time)
+            return Familiarity.NONE
+        novelty.observe(row, time, self.stream.pace.is_gap(time))
+        calibrated, in_episode = fit.measures.fired().calibrated, fit.policy.is_troubled()
+        novelty.observe_trouble(score, calibrated, fit.estimator.innovation, persistent, in_episode)
+        self._tell(novelty, incidents.is_quiet(), time)
+        if not novelty.trouble.has_recurred or (score > 1 and not calibrated):
+            return Familiarity.NONE
+        return Familiarity.TROUBLE if novelty.open else Familiarity.ALL
+
+    @compiled
+    def _tell(self, novelty: Novelty, quiet: bool, time: float) -> bool:
+        incidents = self.stream.incidents
+        incidents.advance(novelty.severity, novelty.news, quiet and not novelty.open, time)
+        if incidents.is_settling():
+            novelty.tell()
+        return incidents.changed
 
     @compiled
     def pass_over(self, t: int) -> None:
@@ -148,8 +199,10 @@ class Block(Job):
 
     def cost(self, start: int, stop: int) -> float:
         fit, pace, samples = self.stream.fit, self.stream.pace, stop - start
-        assert fit is not None
+        envelopes = self.stream.novelty.cost(samples) if self.stream.novelty else 0.0
+        if fit is None:
+            return envelopes
         holes = np.isnan(self.rows[start:stop, fit.outputs]).any(axis=1)
         gaps = np.diff(self.times[start:stop], prepend=pace.last) > pace.gap
         each = OVERHEAD + len(fit.measures.members) * fit.sample.outputs**2
-        return samples * each + fit.estimator.cost(samples, int((holes | gaps).sum()))
+        return envelopes + samples * each + fit.estimator.cost(samples, int((holes | gaps).sum()))

@@ -52,6 +52,8 @@ def train(stream: Stream, rows: Floats, times: Floats) -> None:
     stream.end_collection()
     _fit(stream, rows, times, outputs).estimator.lose_track()
     stream.baseline.counters.interrupt()
+    if stream.novelty:
+        stream.novelty.train(rows, times)
     if season:
         season.train(rows, times)
 
@@ -79,6 +81,8 @@ def complete(stream: Stream) -> list[Event]:
     _fit(stream, rows, times, outputs)
     if purpose == "warm-up":
         return []
+    if stream.novelty:
+        stream.novelty.adopt()
     note = f"after a {purpose}, the last {collection.count} samples are the new normal"
     closed = reporting.close(stream, "the change is the new normal")
     return [*closed, reporting.notice(stream, "relearned", "new normal", note)]

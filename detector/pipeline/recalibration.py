@@ -19,9 +19,14 @@ def recalibrate(stream: Stream) -> list[Event]:
         if drifted:
             fit.forget(max(settings.warmup, 2 * len(scores)))
         threshold.backlog.schedule(fit.refit(settings.memory))
+        if stream.novelty:
+            stream.novelty.refit()
         if season := stream.baseline.season:
             season.refit(stream.pace.seconds())
-    if threshold.keeps_climbing and settings.new_normal != "never":
+    if (
+        threshold.keeps_climbing(patient=stream.novelty is not None)
+        and settings.new_normal != "never"
+    ):
         stream.prepare_successor("run of alarms")
     elif fit.presence.appeared:
         stream.prepare_successor("change of channels")

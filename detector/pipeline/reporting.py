@@ -1,61 +1,30 @@
-"""A detector's doings as events, blame and status."""
+"""A detector's doings as events and as its status."""
 
-import dataclasses
 import math
 from typing import Literal
 
-import numpy as np
-
 from calibration.finite_sample import samples_to_certify
-from detector.arrays import HUGE
-from detector.pipeline.block import Block
 from detector.pipeline.stream import Stream
-from detector.verdicts import STATES, Blame, Event, Status
-
-
-def blame(block: Block, t: int) -> tuple[Blame, ...]:
-    """The outputs that had a value in row `t`, the last judged, most to blame first."""
-    stream, fit = block.stream, block.stream.fit
-    if fit is None or math.isnan(block.figures[t]["score"]):
-        return ()
-    columns = fit.outputs
-    values, expected = block.rows[t, columns], block.expected[t, columns]
-    seen = (np.abs(values) < HUGE) & np.isfinite(expected)
-    parts = (fit.measures.fired().blame(fit.estimator.innovation) + 1e-300) * seen
-    return tuple(
-        Blame(
-            stream.channels[columns[i]],
-            *map(float, (values[i], expected[i], parts[i] / parts.sum())),
-        )
-        for i in np.argsort(-parts, kind="stable")
-        if seen[i]
-    )
-
-
-def announce(block: Block, t: int) -> Event:
-    """The event with which row `t` has opened or closed an incident."""
-    stream = block.stream
-    assert stream.fit is not None
-    q, threshold, score = block.figures.item(t)
-    if stream.incidents.raised is not None:
-        return dataclasses.replace(close(stream, None)[0], q=q, threshold=threshold, score=score)
-    measure, channels = stream.fit.measures.fired(), blame(block, t)
-    return stream.incidents.open(
-        Event(
-            "raised", measure.kind, None, *_now(stream), q, threshold, score, measure.name, channels
-        )
-    )
+from detector.verdicts import STATES, Event, Status
 
 
 def close(stream: Stream, note: str | None) -> list[Event]:
-    return stream.incidents.close(*_now(stream), note)
+    return stream.incidents.close(*now(stream), note)
 
 
 def notice(
     stream: Stream, event: Literal["relearned", "uncertified"], kind: str, note: str
 ) -> Event:
     threshold = stream.threshold.value if stream.fit else None
-    return Event(event, kind, None, *_now(stream), threshold=threshold, note=note)
+    return Event(event, kind, None, *now(stream), threshold=threshold, note=note)
+
+
+def withdraw_certificate(stream: Stream) -> list[Event]:
+    """The event, if recurring trouble has just broken a promise that was certified."""
+    live = stream.threshold.live
+    if not (stream.novelty and stream.recurrence.broken and live and live.certified):
+        return []
+    return [notice(stream, "uncertified", "recurring", _recurring(stream))]
 
 
 def status(stream: Stream) -> Status:
@@ -98,6 +67,10 @@ def _caveats(stream: Stream) -> list[str]:
         notes.append("the threshold comes from the model's noise laws, not yet from data")
     if live.distrusted:
         notes.append("alarms rose above the promised rate, so the threshold is not certified")
+    if stream.recurrence.broken:
+        notes.append(_recurring(stream))
+    if (bar := stream.incidents.budget.bar) >= 2 and stream.incidents.budget.untimed < math.inf:
+        notes.append(f"after recent notices, a fault must be {bar:.1f} times as grave to be told")
     if model and model.B.size and len(fit.sample.columns) == fit.sample.outputs:
         assumed = "0" if model.K is None else "K times the estimate"
         notes.append(f"the stream has no inputs, so they are taken to be {assumed}")
@@ -106,7 +79,15 @@ def _caveats(stream: Stream) -> list[str]:
     return notes
 
 
-def _now(stream: Stream) -> tuple[int, float | None]:
+def _recurring(stream: Stream) -> str:
+    share = stream.recurrence.alarms / stream.recurrence.samples
+    return (
+        f"trouble keeps coming back, and {share:.1%} of recent samples have alarmed: "
+        "unless those were faults, the promised rate is not kept"
+    )
+
+
+def now(stream: Stream) -> tuple[int, float | None]:
     return max(stream.pace.samples - 1, 0), _known(stream.pace.last)
 
 

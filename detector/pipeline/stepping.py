@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from detector.arrays import Floats
 from detector.compiled import KERNEL
-from detector.pipeline import fitting, reporting
+from detector.pipeline import fitting, notices, reporting
 from detector.pipeline.block import Block
 from detector.pipeline.recalibration import recalibrate
 from detector.pipeline.stream import Stream
@@ -31,20 +31,22 @@ def advance(block: Block) -> tuple[NDArray[np.uint8], list[Event]]:
             stop = start + season.prime(finite(block.rows[start:stop]), block.times[start:stop])
             if stop > start:
                 stream.pace.count(stop - start, block.times[stop - 1])
+                if stream.novelty:
+                    stream.novelty.learn(block.rows[start:stop], block.times[start:stop])
         else:
             stop = _run(block, start, stop, events)
         states[start:stop], start = state, stop
     return states, events
 
 
-def collect(block: Block) -> bool:
-    """A short cut for one row of a warm-up, unless it is the last."""
-    stream = block.stream
-    if stream.collection is None or stream.collection.room <= 1:
-        return False
-    stream.collection.extend(block.rows, block.times)
-    stream.pace.count(1, block.times[0])
-    return True
+def collect(block: Block) -> list[Event] | None:
+    """A short cut for one row of a warm-up, and its events. None if that row would be the last."""
+    collection = block.stream.collection
+    if collection is None or collection.room <= 1:
+        return None
+    collection.extend(block.rows, block.times)
+    _, due = KERNEL.run(block, 0, 1)
+    return settle(block, 0) if due else []
 
 
 def peek(stream: Stream, row: Floats) -> float | None:
@@ -63,22 +65,35 @@ def peek(stream: Stream, row: Floats) -> float | None:
 def settle(block: Block, t: int) -> list[Event]:
     """Do what the loop has stopped for, after row `t`."""
     stream, fit = block.stream, block.stream.fit
-    assert fit is not None
+    events = notices.announce(block, t) if stream.incidents.changed else []
+    if fit is None:
+        return events
     if fit.presence.has_vanished():
         stream.prepare_successor("change of channels")
-    events = [reporting.announce(block, t)] if stream.incidents.changed else []
-    if fit.policy.has_lasted():
+    elif block.outgrown:
+        stream.prepare_successor("run of alarms")
+    if stream.recurrence.changed:
+        events += reporting.withdraw_certificate(stream)
+    if fit.policy.has_lasted() or _counter_woke(stream):
         stream.collect("lasting change", stream.change_lengths[1])
     elif stream.threshold.is_due(fit.policy):
         events += recalibrate(stream)
     return events
 
 
+def _counter_woke(stream: Stream) -> bool:
+    """A meter that stood still in the warm-up has begun to count. That need not be waited out."""
+    fit, column = stream.fit, stream.novelty.readings.found_total if stream.novelty else -1
+    if fit is None or column < 0 or column in stream.baseline.counters.columns:
+        return False
+    return fit.policy.age > 0 and fit.policy.patience < math.inf
+
+
 def _run(block: Block, start: int, stop: int, events: list[Event]) -> int:
     stream, collection, due = block.stream, block.stream.collection, False
     if collection:
         stop = min(stop, start + collection.room)
-    if stream.fit is None:
+    if stream.fit is None and stream.novelty is None:
         stream.pace.count(stop - start, block.times[stop - 1])
     else:
         stop, due = _judge(block, start, stop)

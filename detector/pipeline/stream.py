@@ -15,10 +15,11 @@ from dataclasses import field
 import numpy as np
 
 from detector.arrays import Floats
-from detector.compiled import State, state
+from detector.compiled import State, derived, state
 from detector.estimate import least_q
 from detector.incidents import Incidents
-from detector.learning import Audit, Collection, Purpose
+from detector.learning import Audit, Collection, Purpose, Recurrence
+from detector.novelty import Novelty
 from detector.pipeline.fit import Fit
 from detector.plant import Model
 from detector.prepare import Baseline, Pace, roles
@@ -28,7 +29,7 @@ from detector.threshold import Promise, Threshold
 
 @state
 class Stream(State):
-    """`fit` is None while no sample can be judged."""
+    """`fit` is None while no sample can be judged, and `novelty` where nothing becomes familiar."""
 
     channels: list[str]
     settings: Settings
@@ -39,7 +40,11 @@ class Stream(State):
     threshold: Threshold = field(default_factory=Threshold)
     incidents: Incidents = field(default_factory=Incidents)
     audit: Audit = field(default_factory=Audit)
+    recurrence: Recurrence = field(default_factory=Recurrence)
+    novelty: Novelty | None = None
     collection: Collection | None = None
+    warns_early: bool = derived(False)
+    may_relearn: bool = derived(False)
 
     def __post_init__(self) -> None:
         if self.fit:
@@ -49,7 +54,9 @@ class Stream(State):
     @property
     def state_code(self) -> int:
         live = self.threshold.live
-        return 0 if self.fit is None or live is None else 1 + live.certified
+        if self.fit is None or live is None:
+            return 0
+        return 1 + (live.certified and not (self.novelty and self.recurrence.broken))
 
     @property
     def roles(self) -> tuple[list[int], list[int]]:
@@ -110,6 +117,7 @@ class Stream(State):
             self.baseline = Baseline.blank(width, settings.season, settings.timezone)
         else:
             self.baseline = Baseline.given(width, outputs + inputs, self.model, settings.timezone)
+        self.novelty, self.recurrence = None, Recurrence()
         self.replace_fit(None)
         self.collect("warm-up", settings.warmup)
 
@@ -133,6 +141,20 @@ class Stream(State):
         self.incidents.configure(
             settings.on_delay, settings.off_delay, settings.deadband, settings.spike
         )
+        familiar = settings.is_familiar(given=self.model is not None)
+        self.incidents.budget.configure(*settings.budget(familiar))
+        if not familiar:
+            self.novelty = None
+        elif self.novelty is None and (fit or collection):
+            self.novelty = Novelty.blank(self.roles[0])
+        self.warns_early = bool(settings.early_warning)
+        self.may_relearn = self.may_succeed and settings.new_normal != "never"
+        if self.novelty:
+            cycle = self.baseline.season.cycle if self.baseline.season else 0
+            patience = settings.new_normal_at(self.pace.seconds())
+            self.novelty.configure(
+                settings.memory, self.pace.period, patience, settings.off_delay, cycle
+            )
         if season := self.baseline.season:
             season.configure(settings.freeze, relearns=settings.new_normal != "never")
         if fit:
@@ -146,5 +168,8 @@ class Stream(State):
         self.baseline.add_channel()
         if self.collection:
             self.collection.add_channel()
+        if self.novelty and not self.model:
+            self.novelty = self.novelty.widened(self.roles[0])
+            self.configure()
         if self.fit and not self.model:
             self.fit.presence.add_channel(len(self.channels) - 1)

@@ -12,10 +12,12 @@ import numpy as np
 
 from detector.compiled import Inner, State
 from detector.measures import MEASURES, Measure
+from detector.novelty import FEATURES, Feature
 from detector.plant import Model
 
 S = TypeVar("S", bound=State)
 Tree = dict[str, Any]
+REGISTRIES: dict[Any, Any] = {dict[str, Measure]: MEASURES, dict[str, Feature]: FEATURES}
 
 
 def to_tree(state: State) -> Tree:
@@ -58,8 +60,8 @@ def _field(owner: type[State], name: str, value: Any) -> Any:
         if value is None and type(None) in typing.get_args(hint):
             return None
         return from_tree(kind.kind, value)
-    if hint == dict[str, Measure]:
-        return {key: from_tree(MEASURES[key], value[key]) for key in MEASURES if key in value}
+    if kinds := REGISTRIES.get(hint):
+        return {key: from_tree(kinds[key], value[key]) for key in kinds if key in value}
     if type(hint) is enum.EnumType:
         return hint[value]
     if isinstance(kind, type):

@@ -25,6 +25,7 @@ def migrate(tree: Tree) -> Tree:
     """Fields that only moved are left to `moves`."""
     if tree["settings"]["measures"] == ["q", "shift", "stuck"]:
         del tree["settings"]["measures"]
+    tree["settings"]["early_warning"] = False
     baseline, judge = tree["baseline"], tree.pop("judge")
     baseline |= {"width": len(tree["channels"]), "counters": {"columns": baseline["counters"]}}
     if season := baseline["season"]:
@@ -33,7 +34,7 @@ def migrate(tree: Tree) -> Tree:
             season[name] = np.zeros((0, baseline["width"]))
     tree["pace"]["period"] = tree["pace"]["period"] or math.nan
     evidence = {"alarms": tree.pop("past_alarms")}
-    phase = "RAISED" if tree["raised"] else "CLEAR"
+    phase = "SETTLING" if tree["raised"] else "CLEAR"
     tree["incidents"] = {"count": tree["incidents"], "phase": phase, "evidence": evidence}
     if judge:
         old = _Judge(judge)

@@ -42,9 +42,9 @@ class Threshold(State):
     def __post_init__(self) -> None:
         self._follow(self.live)
 
-    @property
-    def keeps_climbing(self) -> bool:
-        return self.climbs >= CLIMBS
+    def keeps_climbing(self, patient: bool) -> bool:
+        """A model that learns familiar trouble is worth waiting for: a new one would forget it."""
+        return self.climbs >= (2 if patient else 1) * CLIMBS
 
     @compiled
     def learn(self, statistic: float, policy: Policy) -> None:

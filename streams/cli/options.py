@@ -63,7 +63,7 @@ def explain(field: dataclasses.Field[Any]) -> str:
 
 
 def _behaviour(field: dataclasses.Field[Any]) -> dict[str, Any]:
-    if field.type is bool:
+    if field.type in (bool, bool | None):
         return {"action": argparse.BooleanOptionalAction}
     metavar = field.metadata.get("metavar") or "|".join(choices(field.type)) or "X"
     if typing.get_origin(field.type) is not tuple:

@@ -46,5 +46,5 @@ def _load_ahead() -> None:
     """Load now what would otherwise hold up a sample later."""
     import river.drift  # noqa: F401
 
-    KERNEL.compile()
+    KERNEL.compile()  # some twenty seconds the first time on a machine
     gc.freeze()  # or each full collection would walk all that was loaded

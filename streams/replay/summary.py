@@ -5,9 +5,10 @@ import operator
 from collections.abc import Iterator
 from typing import Any
 
+from detector.times import duration
 from streams.monitor import Notice
 from streams.replay.job import Result
-from streams.wording import duration, percent
+from streams.wording import percent
 
 SHOWN_INCIDENTS = 10
 
@@ -69,6 +70,7 @@ def _stream_lines(stream: dict[str, Any]) -> Iterator[str]:
         rates = f"{percent(stream['rate'])} promised, {percent(stream['observed_rate'])} observed"
         quiet = f" ({percent(stream['quiet_rate'])} outside lasting trouble)"
         yield _row("alarm rate", rates + quiet * (stream["quiet_rate"] is not None))
+    if stream["threshold"] is not None or stream["incidents"]:
         yield _row("incidents", f"{stream['incidents']:,}")
         yield from _incidents(stream["events"], stream["incidents"])
     for note in stream["notes"]:
@@ -102,6 +104,8 @@ def _incidents(events: list[Notice], total: int) -> Iterator[str]:
             for c in blamed
         )
         yield f"    {when}  {length}, by {event['measure']}: {blame}"
+        if event["measure"] != "q":  # whose sentence says no more than the blame
+            yield f"      {event['note']}"
     if (more := total - sum(event["event"] == "raised" for event in listed)) > 0:
         yield f"    and {more:,} more: see --events"
 

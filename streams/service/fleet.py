@@ -16,7 +16,7 @@ from typing import Any
 from calibration.background import Calibrator
 from calibration.request import Answer
 from detector import Event, ModelError, Verdict
-from detector.times import seconds
+from detector.times import duration, seconds
 from streams.config import Config
 from streams.monitor import Monitor, Notice
 from streams.payloads import PayloadError
@@ -25,7 +25,6 @@ from streams.service.board import Board
 from streams.service.silence import Rhythm
 from streams.service.watch import Watch
 from streams.store import Batch, Store
-from streams.wording import duration
 
 SAMPLES_PER_SNAPSHOT = 300
 

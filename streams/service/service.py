@@ -243,7 +243,11 @@ class Service:
         )
         self._publisher.touch(stream, urgent=True)
         blamed = [f"{c['name']} {c['share']:.0%}" for c in notice["channels"][:3]]
-        level = logging.WARNING if notice["event"] in ("raised", "uncertified") else logging.INFO
+        level = (
+            logging.WARNING
+            if notice["event"] in ("raised", "worsened", "uncertified")
+            else logging.INFO
+        )
         log.log(
             level,
             "%s: %s %s: %s",

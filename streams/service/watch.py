@@ -64,6 +64,8 @@ class Watch:
         if event.event == "raised":
             self.open[incident] = notice
             self.withheld += [] if publish else [incident]
+        elif event.event == "worsened":  # whoever acknowledged the incident did not know of this
+            self.acknowledged = [other for other in self.acknowledged if other != incident]
         elif event.event == "cleared":
             self.open.pop(incident, None)
             publish = incident not in self.withheld

@@ -28,3 +28,7 @@ def story(verdicts):
 
 def raised(verdicts):
     return [event for event in verdicts.events if event.event == "raised"]
+
+
+def notices(verdicts):
+    return [event for event in verdicts.events if event.event in ("raised", "worsened")]

@@ -103,7 +103,7 @@ def test_a_spike_is_one_incident_with_the_right_channel_to_blame():
 def test_a_small_lasting_fault_is_found_by_a_shift():
     rows = np.random.default_rng(0).normal(size=(3300, 3))
     rows[3000:, 1] += 1.5
-    (event, *_) = raised(judge(rows))
+    (event, *_) = raised(judge(rows, familiar=False))
     assert "shift" in event.measure
     assert (event.sample // 100, event.channels[0].name) == (30, "b")
     assert judge(rows, measures=["q"]).alarm[3000:].mean() < 0.1
@@ -117,12 +117,12 @@ def test_a_stuck_sensor_is_noticed():
 
 
 @pytest.mark.parametrize("length", [5, 30, 150])
-def test_incidents_are_not_learned(length):
+def test_where_nothing_becomes_familiar_incidents_are_not_learned(length):
     rows = process(12_000)
-    healthy = judge(rows)
+    healthy = judge(rows, familiar=False)
     for start in range(700, 12_000, 300):
         rows[start : start + length, 0] += 60
-    verdicts = judge(rows)
+    verdicts = judge(rows, familiar=False)
     assert [event.sample for event in raised(verdicts)] == list(range(700, 12_000, 300))
     assert verdicts.threshold[-1] < 1.4 * healthy.threshold[-1]
 

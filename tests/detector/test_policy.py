@@ -5,18 +5,22 @@ import itertools
 import pytest
 
 from detector.incidents import Evidence
-from detector.learning.policy import Phase, Policy
+from detector.learning.policy import Familiarity, Phase, Policy
 
 SCORES = {".": 0.1, "-": 0.9, "!": 2.0}
 
 
-def phases(timeline, smoothed):
+def phases(timeline, smoothed, familiarity=Familiarity.NONE):
     evidence, policy = Evidence(), Policy()
     evidence.configure(deadband=0.2)
     for mark in timeline:
         evidence.advance(SCORES[mark], smoothed)
-        policy.advance(evidence)
+        policy.advance(evidence, familiarity)
         yield Phase(policy.phase).name
+
+
+def summary(names):
+    return ", ".join(f"{phase} {len(list(run))}" for phase, run in itertools.groupby(names))
 
 
 @pytest.mark.parametrize(
@@ -33,5 +37,15 @@ def phases(timeline, smoothed):
     ],
 )  # fmt: skip
 def test_a_timeline(timeline, smoothed, expected):
-    runs = itertools.groupby(phases(timeline, smoothed))
-    assert ", ".join(f"{phase} {len(list(run))}" for phase, run in runs) == expected
+    assert summary(phases(timeline, smoothed)) == expected
+
+
+@pytest.mark.parametrize(
+    ("familiarity", "expected"),
+    [
+        (Familiarity.TROUBLE, "HEALTHY 2, SUSPECT 67, SUSPECT_HOLD 3"),
+        (Familiarity.ALL, "HEALTHY 2, SUSPECT 50, FAMILIAR 17, HEALTHY 3"),
+    ],
+)
+def test_trouble_that_has_recurred_is_no_fault(familiarity, expected):
+    assert summary(phases("!" * 60 + "." * 12, False, familiarity)) == expected

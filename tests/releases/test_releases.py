@@ -14,6 +14,7 @@ import pytest
 
 from benchmarks.rig import until
 from detector import Detector
+from detector.detector import HostedDetector
 from detector.snapshot import moves
 from streams.service.watch import Watch
 from tests.releases import interface, stored
@@ -29,7 +30,8 @@ def as_stored(value):
 
 def outline(event):
     blamed = [channel["name"] for channel in event["channels"]]
-    return [event[key] for key in ("event", "kind", "sample", "measure", "note")] + blamed
+    note = None if event["event"] == "raised" else event["note"]  # the release had no sentence
+    return [event["event"], event["kind"], event["sample"], event["measure"], note, *blamed]
 
 
 def body_of(snapshot):
@@ -48,9 +50,11 @@ def test_every_public_name_argument_and_flag_is_still_there():
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_snapshot_of_version_1_goes_on_where_it_was(name):
+def test_a_snapshot_of_version_1_goes_on_as_it_did_if_nothing_is_to_be_familiar(name):
     case = CASES[name]
-    migrated = Detector.from_bytes(case.snapshot)
+    migrated = HostedDetector.from_bytes(case.snapshot)
+    settings = dataclasses.replace(migrated.settings, familiar=False)
+    assert migrated.reconfigure(settings, migrated._stream.model) == (None, [])
     for detector in (Detector.from_bytes(migrated.to_bytes()), migrated):
         assert as_stored(detector.status()).items() >= case.status.items()
         verdicts = detector.process_many(case.rows, case.times)
@@ -59,6 +63,18 @@ def test_a_snapshot_of_version_1_goes_on_where_it_was(name):
         events = [as_stored(event) for event in verdicts.events]
         assert list(map(outline, events)) == list(map(outline, case.events))
         assert [e["incident"] for e in events] == [e["incident"] for e in case.events]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_snapshot_of_version_1_keeps_its_model_its_threshold_and_its_incident(name):
+    case, detector = CASES[name], Detector.from_bytes(CASES[name].snapshot)
+    assert as_stored(detector.status()).items() >= case.status.items()
+    verdicts = detector.process_many(case.rows, case.times)
+    for figure in ("q", "threshold", "score"):
+        np.testing.assert_allclose(getattr(verdicts, figure), getattr(case, figure), 1e-5, 1e-9)
+    if case.events:
+        first, expected = verdicts.events[0], case.events[0]
+        assert (first.event, first.incident) == (expected["event"], expected["incident"])
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -93,7 +109,9 @@ def folder(tmp_path):
 
 
 def test_a_state_folder_with_every_kind_of_stream_goes_on(client, service, folder):
-    running = service("--config", folder / "config.toml", "--state", folder / "state")
+    running = service(
+        "--config", folder / "config.toml", "--state", folder / "state", "--no-familiar"
+    )
     names = [f"{kind}/{moment}" for kind in stored.KINDS for moment in stored.MOMENTS]
     for name in names:
         state, before = client.await_samples(name, 1), CASES[name].status

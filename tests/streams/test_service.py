@@ -25,6 +25,19 @@ def story(client, kind="anomaly"):
     return [event["event"] for event in client.events(kind)]
 
 
+def test_a_further_fault_is_told_and_undoes_the_acknowledgement(client, service, cli, tmp_path):
+    service("--topic", "plant/#", "--state", tmp_path / "state")
+    client.send("plant/pump", *samples(1500), *samples(100, 1, 50))
+    until(lambda: client.await_samples("plant/pump", 1600)["active"])
+    assert cli("ack", "plant/pump", "--state", tmp_path / "state").status == 0
+    until(lambda: client.state("plant/pump")["acknowledged"])
+    client.send("plant/pump", *({**x, "b": x["b"] - 90} for x in samples(5, 2, 50)))
+    assert not client.await_samples("plant/pump", 1605)["acknowledged"]
+    raised, _, worsened = until(lambda: len(client.events()) == 3 and client.events())
+    assert (worsened["event"], worsened["incident"]) == ("worsened", raised["incident"])
+    assert (worsened["channels"][0]["name"], worsened["note"][:2]) == ("b", "b ")
+
+
 def test_samples_in_alarms_out(client, service):
     running = service("--topic", "#")
     client.send("plant/pump", *samples(700))

@@ -130,11 +130,12 @@ class StreamView {
 
 function eventRow(event) {
   const blamed = event.channels.filter((channel, i) => !i || channel.share >= 0.1);
-  const blame = event.event === "raised" && blamed.map((c) =>
+  const told = event.event === "raised" || event.event === "worsened";
+  const blame = told && blamed.map((c) =>
     `${c.name}: ${short(c.value, 5)}, expected ${short(c.expected, 5)} (${Math.round(100 * c.share)}%)`).join("; ");
-  const what = `${event.kind} ${event.event}` + (event.event === "raised" && event.measure ? ` (${event.measure})` : "");
+  const what = `${event.kind} ${event.event}` + (told && event.measure ? ` (${event.measure})` : "");
   return element("div", "event",
     element("span", "faint", when(event.time)),
-    element("span", event.event === "raised" ? "trouble" : "", what),
-    element("span", "", event.note || blame));
+    element("span", told ? "trouble" : "", what),
+    element("span", "", [event.note, blame].filter(Boolean).join(". ")));
 }

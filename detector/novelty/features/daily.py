@@ -1,0 +1,87 @@
+"""A level that is familiar, but not at this time of day.
+
+Each hour has a range. An hour is judged together with the two beside it, which also covers summer
+time. A channel has a daily cycle if some hour's range lies wholly above another's.
+"""
+
+import math
+
+from detector.arrays import Vector
+from detector.compiled import compiled, state, subroutine
+from detector.novelty.features.feature import HIGH, LOW, RESOLUTIONS, Feature
+from detector.novelty.readings import Readings
+
+HOURS = 24
+DAY_SHARE = 0.5  # of the whole range: the unit
+FEWEST_DAYS = 2.0
+DAY_DOUBT = 2.0  # after this many days, the hours' own range is added to the unit; then less
+FARTHEST = 1e15
+
+
+@state
+class Daily(Feature):
+    """The channel was first read at the time `since`."""
+
+    name, cells = "time of day", 2 * HOURS
+
+    since: Vector
+
+    @compiled
+    def excess(self, readings: Readings, j: int) -> float:
+        if not abs(readings.time) < FARTHEST:
+            return 0.0
+        if readings.count[j] == 1 or not self.since[j]:
+            self.since[j] = readings.time
+        now, hour, days = (
+            readings.median[j],
+            _hour(readings.time),
+            (readings.time - self.since[j]) / 86_400,
+        )
+        above = self.envelope.see(j, 2 * hour + HIGH, now)
+        if not 0 < max(above, self.envelope.see(j, 2 * hour + LOW, -now)) < math.inf:
+            return 0.0
+        if days < FEWEST_DAYS:
+            return 0.0
+        high, low = self._near(j, hour, HIGH), -self._near(j, hour, LOW)
+        if low <= now <= high:
+            return 0.0
+        unit = DAY_SHARE * self._whole_range(j) + (high - low) * DAY_DOUBT / days
+        return max(now - high, low - now) / max(unit, RESOLUTIONS * readings.resolution[j])  # type: ignore[no-any-return]
+
+    @subroutine
+    def adopt(self, j: int) -> None:
+        """The hours that the change has not reached yet would each be news."""
+        self.forget(j)
+        self.since[j] = 0.0
+
+    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+        high, low = (self._near(j, _hour(readings.time), side) for side in (HIGH, LOW))
+        return (
+            f"{name} is {readings.median[j]:.5g}; "
+            f"at this time of day it has been between {0 - low:.5g} and {high:.5g}"
+        )
+
+    @compiled
+    def _near(self, j: int, hour: int, side: int) -> float:
+        extreme = -math.inf
+        for other in range(hour - 1, hour + 2):
+            extreme = max(extreme, self.envelope.familiar[j, 2 * (other % HOURS) + side])
+        return extreme
+
+    @subroutine
+    def _whole_range(self, j: int) -> float:
+        """Infinite for a channel with no daily cycle."""
+        top = highest_low = -math.inf
+        bottom = lowest_high = math.inf
+        for hour in range(HOURS):
+            high = self.envelope.familiar[j, 2 * hour + HIGH]
+            low = -self.envelope.familiar[j, 2 * hour + LOW]
+            if low <= high:
+                top, highest_low = max(top, high), max(highest_low, low)
+                bottom, lowest_high = min(bottom, low), min(lowest_high, high)
+        return top - bottom if highest_low > lowest_high else math.inf
+
+
+@compiled
+def _hour(time: float) -> int:
+    return math.floor(time / 3600) % HOURS
