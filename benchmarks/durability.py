@@ -45,7 +45,8 @@ def ordeal(folder: Path, disturbance: str, rounds: int) -> list[dict]:
         broker = stack.enter_context(Mosquitto(folder))
         client = stack.enter_context(Client(broker.port, "tailfence/#"))
         proxy = stack.enter_context(Proxy(broker.port)) if disturbance == "cut" else None
-        flags = ("--topic", "plant/#", "--state", folder / "state")
+        # The faults are all alike, and each must be told.
+        flags = ("--topic", "plant/#", "--state", folder / "state", "--no-familiar")
         service = stack.enter_context(Service((proxy or broker).url, folder, client, *flags))
         feeder = threading.Thread(target=feed, args=(client,), daemon=True)
         feeder.start()

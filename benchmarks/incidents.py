@@ -113,8 +113,14 @@ METHODS = {
     "*nothing familiar*": (_tailfence(familiar=False, incident_rate="1/week"), {}),
     "*no budget*": (_tailfence(incident_rate="off"), {}),
     "*fixed margins, not from moments*": (Tailfence, {"margin.CLIP": 0.0, "margin.LEAST": 1.0}),
-    "*one excursion is familiar for good*": (Tailfence, {"novelty.LAPSE": 1e9}),
-    "*one excursion is never familiar*": (Tailfence, {"novelty.LAPSE": 0.0}),
+    "*one excursion is familiar for good*": (
+        Tailfence,
+        {"novelty.LAPSE_SAMPLES": 1e9, "novelty.LAPSE_UNTIMED": 1e9},
+    ),
+    "*one excursion is never familiar*": (
+        Tailfence,
+        dict.fromkeys(["novelty.LAPSE", "novelty.LAPSE_SAMPLES", "novelty.LAPSE_UNTIMED"], 0.0),
+    ),
     **{f"*no {name}*": (_tailfence(without=name), {}) for name in FEATURES},
 }
 

@@ -79,11 +79,15 @@ class Excursions(State):
     @compiled
     def returns(self, j: int, before: float, now: float) -> bool:
         """Whether a channel has jumped back to where it was before its last excursion."""
-        if not (self.low[j] <= now <= self.high[j] and self._is_away(j, before)):
+        if not (self.is_home(j, now) and self._is_away(j, before)):
             return False
         if not self.age[j]:
             self.low[j] = math.nan
         return True
+
+    @compiled
+    def is_home(self, j: int, value: float) -> bool:
+        return bool(self.low[j] <= value <= self.high[j])
 
     @compiled
     def is_news(self, j: int, severity: float, level: float, features: int) -> bool:

@@ -42,7 +42,7 @@ class Margin(State):
     @compiled
     def severity(self, j: int, excess: float) -> float:
         self.peak[j] = max(self.peak[j], excess)
-        return min(excess / self.size[j], HUGE)  # type: ignore[no-any-return]
+        return min(excess / self.size[j], HUGE)
 
     @subroutine
     def close_block(self, j: int, samples: float, trusted: bool, early: bool) -> None:

@@ -12,12 +12,13 @@ from detector.estimate import Innovation
 from detector.novelty.excursions import GRAVER, INSIDE, NOTABLE, Excursions
 from detector.novelty.features import FEATURES, Dwell, Feature, Level, Step
 from detector.novelty.features.feature import HIGH, LOW, TRUSTED
-from detector.novelty.readings import Readings
+from detector.novelty.readings import MEDIAN_LAG, Readings
 from detector.novelty.trouble import Trouble
 
 LATE, SHORTEST_BLOCK = 0.04, 20  # a block is this share of the stream's age, or of its memory
 MEMORY = 28 * 86_400  # seconds at the least, so that what happens every week stays familiar
-LAPSE = 0.05  # the share of the memory for which a lone excursion is familiar
+# A lone excursion is familiar for long enough that a daily one is met again, and these samples.
+LAPSE, LAPSE_SAMPLES, LAPSE_UNTIMED = 1.4 * 86_400, 300, 1000
 CYCLES = 3  # of a declared season, in which the envelopes only learn what it already explains
 SWITCH = 0.25  # of a channel's range: a step from one mode to another
 RECOVERY = 30  # samples after a channel's return, in which the estimator's trouble is expected
@@ -27,7 +28,7 @@ RECOVERY = 30  # samples after a channel's return, in which the estimator's trou
 class Novelty(State):
     """After a sample, `severities` has each channel's, and `severity` the stream's.
 
-    `news` is the severity of what has not been told, on the channel `newest` or else in the trouble.
+    `news` is the severity of what has not been told, on the channel `newest` or in the trouble.
     `open` excursions go on, and one that was `adopted` has just become the new normal.
     """
 
@@ -52,6 +53,7 @@ class Novelty(State):
     newest: int = derived(-1)
     adopted: bool = derived(False)
     memory: float = derived(math.inf)
+    lapse: float = derived(math.inf)
     patience: float = derived(math.inf)
     off_delay: float = derived(1.0)
     silent_for: float = derived(0.0)
@@ -84,6 +86,7 @@ class Novelty(State):
         """
         self.silent_for = cycle and (CYCLES * cycle / period if period > 0 else math.inf)
         self.memory = max(memory, MEMORY / period) if period > 0 else memory
+        self.lapse = max(LAPSE / period, LAPSE_SAMPLES) if period > 0 else LAPSE_UNTIMED
         self.patience, self.off_delay = patience, off_delay
 
     @subroutine
@@ -99,6 +102,8 @@ class Novelty(State):
                 self._forget(j)
             if self.excursions.returns(j, readings.earlier[j, 1], readings.value[j]):
                 self._recover(j)
+        if self.count == self.recovered_at + MEDIAN_LAG:
+            self._let_go()
         beyond = False
         for i in range(len(self.features)):
             beyond |= self.features[i].observe(readings)
@@ -243,6 +248,14 @@ class Novelty(State):
             self.features[i].adopt(j)
 
     @subroutine
+    def _let_go(self) -> None:
+        """After a recovery, running means need not wait to forget the fault."""
+        for j in range(len(self.severities)):
+            if self.excursions.age[j] and self.excursions.is_home(j, self.readings.median[j]):
+                for i in range(len(self.features)):
+                    self.features[i].recover(self.readings, j)
+
+    @subroutine
     def _close_block(self) -> None:
         self.block_end = self.count + max(int(LATE * min(self.count, self.memory)), SHORTEST_BLOCK)
         aged = self.count - self.aged_at >= self.memory
@@ -282,7 +295,7 @@ class Novelty(State):
 
     @compiled
     def _lapse(self) -> float:
-        return self.count + LAPSE * self.memory
+        return self.count + self.lapse
 
     @compiled
     def _is_recovering(self) -> bool:

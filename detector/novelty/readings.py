@@ -10,6 +10,7 @@ from detector.compiled import State, compiled, derived, state, subroutine
 
 # A total has risen this often, and this many times for each fall and for each reset.
 FEWEST_RISES, RISES_PER_FALL, RISES_PER_RESET = 10, 100, 10
+MEDIAN_LAG = 3  # samples, until the median has followed a step
 
 
 @state
@@ -17,7 +18,8 @@ class Readings(State):
     """`value` is NaN where a reading is missing. Of a channel that `is_total`, it is the increment.
 
     `median` is that of the last five values, which glitches don't move. `step` and `median_step`
-    are the sizes of their changes; after a gap they are NaN and 0. `resolution` is the least step ever seen.
+    are the sizes of their changes; after a gap they are NaN and 0. `resolution` is the least step
+    ever seen.
     """
 
     columns: IntVector
@@ -31,7 +33,7 @@ class Readings(State):
     rises: Vector
     falls: Vector  # in the rises that it takes to outweigh them
     is_total: Vector
-    since_gap: int = 3
+    since_gap: int
     value: Vector = derived()
     step: Vector = derived()
     median_step: Vector = derived()
@@ -49,7 +51,13 @@ class Readings(State):
             for name in ("count", "absent", "resolution", "rises", "falls", "is_total")
         }
         unknown = {name: np.full(p, math.nan) for name in ("median", "last", "before_reset")}
-        return cls(columns=np.array(columns), earlier=np.zeros((p, 4)), **zeros, **unknown)
+        return cls(
+            columns=np.array(columns),
+            earlier=np.zeros((p, 4)),
+            since_gap=MEDIAN_LAG,
+            **zeros,
+            **unknown,
+        )
 
     @compiled
     def read(self, row: Floats, time: float, after_gap: bool) -> None:
@@ -75,7 +83,9 @@ class Readings(State):
             if step and (step < self.resolution[j] or not self.resolution[j]):
                 self.resolution[j] = step
             self.step[j] = math.nan if after_gap else step
-            self.median_step[j] = 0.0 if self.since_gap < 3 else abs(median - self.median[j])
+            self.median_step[j] = (
+                0.0 if self.since_gap < MEDIAN_LAG else abs(median - self.median[j])
+            )
             self.median[j] = median
             self.count[j] += 1
 

@@ -181,6 +181,7 @@ class _Run:
             summary["labels"] = self._tally.figures()
         if self._sketch:
             raised = [event for event in self._events if event["event"] in ("raised", "worsened")]
+            raised.sort(key=lambda event: -(event["score"] or 0))
             blamed = [event["channels"][0]["name"] for event in raised if event["channels"]]
             pictures = self._sketch.pictures(detector, blamed)
         return Outcome(summary, self._events, self._tally, pictures, dict(self._parts))

@@ -131,6 +131,16 @@ def test_a_fault_is_one_incident_that_begins_while_it_lasts(fault):
     assert events[-1].sample >= FAULT + 0.8 * length or fault == "step among error codes"
 
 
+@pytest.mark.parametrize("length", [1, 5, 8, 100])
+def test_an_incident_on_a_steady_channel_clears_soon_after_its_fault(length):
+    for seed in range(5):
+        rows = process(1600, 2, seed)
+        rows[1000 : 1000 + length, 0] += 50
+        events = judge(rows).events
+        assert [event.event for event in events if event.sample >= 1000] == ["raised", "cleared"]
+        assert events[-1].sample < 1000 + length + 55
+
+
 def test_a_sentence_says_what_is_new_and_what_was_usual():
     rows = changed(compressor(30, 200), 200, lambda v: 600 + noise(5)[:200])
     sentence = r"a has been near \d{3}(\.\d)? for \d+ min; the longest before was 3\d min"

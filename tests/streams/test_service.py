@@ -181,7 +181,7 @@ def test_silence_is_judged_by_a_streams_own_period():
 
 def test_an_operator_acknowledges_shelves_and_has_a_stream_relearn(client, service, cli, tmp_path):
     state = ("--state", tmp_path / "state")
-    service("--topic", "+", *state)
+    service("--topic", "+", "--no-familiar", *state)
     client.send("tailfence/command", {"command": "relearn", "stream": "t"})
     client.send("t", *samples(600), *samples(5, 1, 50))
     until(client.events)

@@ -91,6 +91,9 @@ class Relation(Feature):
     @subroutine
     def forget(self, j: int) -> None:
         """Every channel's relation has rested on this one."""
+        self.origin[j] = math.nan
+        if not self.gram[0, 0]:
+            return
         for k in range(len(self.mean)):
             self.envelope.forget(k, 0)
             self.margin.forget(k)
