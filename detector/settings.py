@@ -15,7 +15,8 @@ else:
 
 MAX_ORDER = 12
 MIN_WARMUP = 20
-# A slow sensor has few samples in a week, and so few chances to earn a notice's worth of trust.
+# Notices a second; at most a sample, as a week is only 168 hourly samples;
+# and a sample that has no time.
 DEFAULT_BUDGET = 1 / 604_800, 1 / 2000, 1 / 5000
 
 
@@ -88,7 +89,7 @@ class Settings:
             object.__setattr__(self, "early_warning", isinstance(self.warmup, _Unsaid))
         if isinstance(self.warmup, _Unsaid):
             object.__setattr__(self, "warmup", int(self.warmup))
-        self.budget(familiar=False)
+        budget(self, familiar=False)
         if not isinstance(self.rate, str):
             self._require("rate", 0 < self.rate < 1, "between 0 and 1, or in time like 1/day")
         self.rate_at(1.0)
@@ -124,25 +125,27 @@ class Settings:
         self._require("new_normal", self.new_normal >= MIN_WARMUP, f"at least {MIN_WARMUP}")
         return self.new_normal
 
-    def is_familiar(self, given: bool) -> bool:
-        """Where someone may attack the plant, a repeated attack must not become familiar."""
-        papers_rule = given or self.residuals or self.freeze or set(self.measures) == {"q"}
-        return not papers_rule if self.familiar is None else self.familiar
-
-    def budget(self, familiar: bool) -> tuple[float, float, float]:
-        """Notices for each second, at most for each sample, and for a sample with no time."""
-        rate = self.incident_rate
-        if rate == "off" or (rate is None and not familiar):
-            return math.inf, math.inf, math.inf
-        if rate is None:
-            return DEFAULT_BUDGET
-        amount = _per_second(rate) if isinstance(rate, str) else rate
-        self._require("incident_rate", 0 < amount < math.inf, "like 1/week, above 0, or off")
-        return amount if isinstance(rate, str) else math.inf, math.inf, amount
-
     def _require(self, name: str, holds: bool, what: str) -> None:
         if not holds:
             raise ValueError(f"{name} must be {what}, not {getattr(self, name)!r}")
+
+
+def is_familiar(settings: Settings, given: bool) -> bool:
+    """Where someone may attack the plant, a repeated attack must not become familiar."""
+    papers_rule = given or settings.residuals or settings.freeze or set(settings.measures) == {"q"}
+    return not papers_rule if settings.familiar is None else settings.familiar
+
+
+def budget(settings: Settings, familiar: bool) -> tuple[float, float, float]:
+    """Notices for each second, at most for each sample, and for a sample with no time."""
+    rate = settings.incident_rate
+    if rate == "off" or (rate is None and not familiar):
+        return math.inf, math.inf, math.inf
+    if rate is None:
+        return DEFAULT_BUDGET
+    amount = _per_second(rate) if isinstance(rate, str) else rate
+    settings._require("incident_rate", 0 < amount < math.inf, "like 1/week, above 0, or off")
+    return amount if isinstance(rate, str) else math.inf, math.inf, amount
 
 
 def _per_second(rate: str) -> float:

@@ -17,7 +17,11 @@ STEP = 1.3
 
 @state
 class Budget(State):
-    """`latest` is the latest time seen: a clock that is set back repays nothing twice."""
+    """`latest` is the latest time seen, so that samples out of order repay nothing twice.
+
+    A time more than an interval before it starts the clock anew, or one wrong date in the future
+    would keep the bar up for ever.
+    """
 
     debt: float = 0.0
     latest: float = math.nan
@@ -39,7 +43,8 @@ class Budget(State):
         if self.per_second < math.inf and not math.isnan(time):
             passed = time - self.latest if time > self.latest else 0.0
             repaid = min(passed * self.per_second, self.per_sample)
-            self.latest = self.latest if time < self.latest else time
+            if not 0 < (self.latest - time) * self.per_second < 1:
+                self.latest = time
         self.debt = max(self.debt - repaid, 0.0)
 
     @compiled

@@ -27,7 +27,8 @@ def announce(block: Block, t: int) -> list[Event]:
     if novelty is None or channel is None:
         assert stream.fit is not None
         measure, channels = stream.fit.measures.fired(), blame(block, t)
-        kind, name, note = measure.kind, measure.name, measure.describe(channels[0])
+        kind, name = measure.kind, measure.name
+        note = measure.describe(channels[0]) if channels else "the readings are out of all range"
     else:
         channels = _blame_by_severity(block, t, novelty, channel)
         feature, note = novelty.describe(channel, channels[0].name, stream.pace.period)

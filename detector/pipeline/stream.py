@@ -23,7 +23,7 @@ from detector.novelty import Novelty
 from detector.pipeline.fit import Fit
 from detector.plant import Model
 from detector.prepare import Baseline, Pace, roles
-from detector.settings import Settings
+from detector.settings import Settings, budget, is_familiar
 from detector.threshold import Promise, Threshold
 
 
@@ -141,8 +141,8 @@ class Stream(State):
         self.incidents.configure(
             settings.on_delay, settings.off_delay, settings.deadband, settings.spike
         )
-        familiar = settings.is_familiar(given=self.model is not None)
-        self.incidents.budget.configure(*settings.budget(familiar))
+        familiar = is_familiar(settings, given=self.model is not None)
+        self.incidents.budget.configure(*budget(settings, familiar))
         if not familiar:
             self.novelty = None
         elif self.novelty is None and (fit or collection):

@@ -30,14 +30,17 @@ def hourly():
 
 @given(MOVES)
 def test_no_data_gets_more_notices_than_the_bound_in_any_stretch(moves):
-    budget, time, latest, told = hourly(), 0.0, -math.inf, []
+    budget, time, latest, elapsed, told = hourly(), 0.0, 0.0, 0.0, []
+    budget.advance(time)
     for step, multiple in moves:
-        time += 0 if math.isnan(step) else step
-        latest = latest if math.isnan(step) else max(latest, time)
+        if not math.isnan(step):
+            time += step
+            elapsed += max(time - latest, 0)
+            latest = time if (latest - time) * (1 / HOUR) >= 1 else max(latest, time)
         budget.advance(step if math.isnan(step) else time)
-        if latest > -math.inf and budget.admits(severity := multiple * budget.bar):
+        if budget.admits(severity := multiple * budget.bar):
             budget.spend()
-            told.append((latest, severity))
+            told.append((elapsed, severity))
     for first, (start, _) in enumerate(told):
         for count, (end, severity) in enumerate(told[first:], start=1):
             assert count < (end - start) / HOUR + 1 + math.log(severity, STEP) + 1e-6
@@ -52,6 +55,15 @@ def test_a_fault_graver_than_the_last_notice_always_gets_through(moves):
         if budget.admits(severity := multiple * budget.bar):
             budget.spend()
             last = severity
+
+
+def test_one_date_far_in_the_future_does_not_keep_the_bar_up():
+    budget = hourly()
+    for time in (0, 1e12, 1):
+        budget.advance(time)
+    budget.spend()
+    budget.advance(1 + HOUR)
+    assert budget.bar == 1
 
 
 def test_the_bound_is_all_but_reached():

@@ -30,7 +30,7 @@ class Daily(Feature):
     def excess(self, readings: Readings, j: int) -> float:
         if not abs(readings.time) < FARTHEST:
             return 0.0
-        if readings.count[j] == 1 or not self.since[j]:
+        if readings.count[j] == 1 or not self.since[j] or readings.time < self.since[j]:
             self.since[j] = readings.time
         now, hour, days = (
             readings.median[j],
