@@ -12,7 +12,7 @@ from calibration.moments import Floats, well_determined
 from calibration.request import Answer, Request, Solver
 from calibration.solve import solve
 
-CLIP = 2.0  # new scores are cut at this many thresholds, so one lesson can raise it no further
+CLIP = 2.0  # new scores are cut at this many thresholds, so one calibration can raise it no further
 # Of the clips held, the one just above the threshold gives the tightest bound.
 USED_CLIP, RUNG = 1.1, 2**0.25
 # Until about this many exceedances have been seen, the threshold may still come far down.

@@ -7,6 +7,7 @@ from detector.novelty.readings import Readings
 from detector.times import samples_long
 
 SHARE = 0.22  # of the range's width: the unit
+SPAN = 128.0  # samples, of the running mean
 MEAN_SHARE = 0.14
 EARLY = 60  # samples, before which not even a gross fault is told
 DOUBT = 4.0  # a mean's range rests on few independent values: with this many, its unit is doubled
@@ -29,21 +30,20 @@ class Level(Feature):
 
 @state
 class Mean(Feature):
-    """A running mean over `span` samples. It counts only while the channel is still out there."""
+    """A running mean, which counts only while the channel is still out there."""
 
     name, cells = "mean", 2
 
     mean: Vector
-    span: float = derived(16.0)
 
     @compiled
     def excess(self, readings: Readings, j: int) -> float:
         now, count = readings.median[j], readings.count[j]
-        mean = self.mean[j] = self.mean[j] + (now - self.mean[j]) / min(self.span, count)
-        if count < self.span:
+        mean = self.mean[j] = self.mean[j] + (now - self.mean[j]) / min(SPAN, count)
+        if count < SPAN:
             return 0.0
         share, least = (
-            MEAN_SHARE * (1 + DOUBT * self.span / count),
+            MEAN_SHARE * (1 + DOUBT * SPAN / count),
             RESOLUTIONS * readings.resolution[j],
         )
         return self.beyond_range(j, min(mean, now), max(mean, now), share, least)
@@ -57,13 +57,6 @@ class Mean(Feature):
 
     def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
         return (
-            f"{name} has averaged {self.mean[j]:.5g} over {samples_long(self.span, period)}; "
+            f"{name} has averaged {self.mean[j]:.5g} over {samples_long(SPAN, period)}; "
             f"that average has been {self.familiar_range(j)}"
         )
-
-
-@state
-class SlowMean(Mean):
-    name = "slow mean"
-
-    span: float = derived(128.0)

@@ -21,7 +21,7 @@ EXPLAINED = 0.8  # the share of its variance that makes a channel related to the
 RIDGE = 0.01
 EVERY, SMOOTHED = 4, 4.0  # samples between two looks, and looks in the running mean
 FEWEST, MOST_ROWS = 100, 10_000  # looks that a fit needs, and that it remembers
-RELATION_SHARE, DEVIATIONS = 0.5, 0.5  # of the remainder's range, or of the channel's: the unit
+RELATION_SHARE, DEVIATIONS = 0.25, 0.25  # of the remainder's range, or of the channel's: the unit
 
 
 @state
