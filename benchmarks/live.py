@@ -103,7 +103,7 @@ def latency(folder):
     """Ten young streams share 1,000 messages a second, so that the SDP is often being solved."""
     streams, sent = 10, {}
     rows = np.stack([plant(3000, seed) for seed in range(streams)], axis=1).reshape(-1, 8)
-    with rigged(folder) as (broker, client, service):
+    with rigged(folder, None, "--no-familiar") as (broker, client, service):  # each fault is told
         pour(broker.port, streams, 0, 600)
         time.sleep(3)
         worker = psutil.Process(service.child.pid).children()[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from detector.compiled.job import Job
 
-BUDGET = 1_500_000  # multiplications, about half a second's worth
+BUDGET = 2_500_000  # multiplications, about a second's worth
 
 
 class Kernel:
