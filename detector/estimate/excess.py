@@ -173,7 +173,7 @@ class Excess(State):
 
     @subroutine
     def _load(self, y: Floats) -> int:
-        """Fill the array, with the rows of missing channels after the others. Counts those."""
+        """Fill the array, observed channels first, and return how many those are."""
         p, observed = len(self.noise), 0
         for j in range(p):
             observed += not math.isnan(y[j])
