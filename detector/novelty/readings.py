@@ -7,9 +7,10 @@ import numpy as np
 
 from detector.arrays import HUGE, Floats, IntVector, Matrix, Vector
 from detector.compiled import State, compiled, derived, state, subroutine
+from detector.prepare import FEWEST_RISES, RESET
 
-# A total has risen this often, and this many times for each fall and for each reset.
-FEWEST_RISES, RISES_PER_FALL, RISES_PER_RESET = 10, 100, 10
+# A total has risen FEWEST_RISES times, and this many times for each fall and for each reset.
+RISES_PER_FALL, RISES_PER_RESET = 100, 10
 MEDIAN_LAG = 3  # samples, until the median has followed a step
 
 
@@ -94,7 +95,7 @@ class Readings(State):
         """A channel that becomes a total, or stops being one, is counted from 0 again."""
         last, self.last[j] = self.last[j], reading
         increment = math.nan if after_gap else reading - last
-        if 0 <= reading < last / 2:
+        if 0 <= reading < RESET * last:
             self.falls[j] += RISES_PER_RESET
             self.before_reset[j], increment = last, math.nan
         elif reading != last:

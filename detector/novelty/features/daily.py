@@ -10,12 +10,12 @@ from detector.arrays import Vector
 from detector.compiled import compiled, state, subroutine
 from detector.novelty.features.feature import HIGH, LOW, RESOLUTIONS, Feature
 from detector.novelty.readings import Readings
+from detector.prepare import FARTHEST
 
 HOURS = 24
 DAY_SHARE = 0.5  # of the whole range: the unit
 FEWEST_DAYS = 2.0
 DAY_DOUBT = 2.0  # after this many days, the hours' own range is added to the unit; then less
-FARTHEST = 1e15
 
 
 @state
