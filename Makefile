@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/run.stamp
 	$(BIN)/tailfence demo
 
-test: .venv/dev.stamp
+test: .venv/dev.stamp .venv/aedes.stamp
 	$(BIN)/python -c 'import detector.compiled as c; c.KERNEL.compile()'  # once, not in each worker
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
@@ -24,6 +24,12 @@ $(BIN)/pip:
 .venv/run.stamp: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
+
+# A broker for the tests, which skip it where there is no npm.
+.venv/aedes.stamp: | $(BIN)/pip
+	if command -v npm >/dev/null; then \
+		npm install --silent --no-save --no-audit --no-fund --prefix .venv aedes@1.2.0 && touch $@; \
+	fi
 
 .venv/dev.stamp: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'

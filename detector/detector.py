@@ -213,6 +213,10 @@ class HostedDetector(Detector):
         """The times given are those at which samples came, not those at which they were taken."""
         self._stream.pace.expect_arrival_times()
 
+    def clear(self, note: str) -> list[Event]:
+        """End any open incident for this reason, and keep all that was learned."""
+        return pipeline.close(self._stream, note)
+
     def add_channel(self, name: str) -> None:
         """The new channel is judged once a warm-up of its own has passed; the rest go on."""
         self._stream.add_channel(name)

@@ -20,12 +20,12 @@ class Kernel:
         self.run: Callable[[Job, int, int], tuple[int, bool]] = self._interpret
         self._spent = 0.0
 
-    def compile(self) -> None:
-        """Load or compile the machine code now, as a service does before it takes samples."""
+    def compile(self, announce: Callable[[], None] = lambda: None) -> None:
+        """Get the machine code now. `announce` is called first if it is not in the cache."""
         if self.run == self._interpret:
             from detector.compiled.native import machine_code
 
-            self.run = machine_code()
+            self.run = machine_code(announce)
 
     def _interpret(self, job: Job, start: int, stop: int) -> tuple[int, bool]:
         cost = job.cost(start, stop)

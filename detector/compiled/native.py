@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import intrinsic
 
 from detector.compiled import calls
@@ -18,14 +19,27 @@ from detector.compiled.state import FUNCTIONS, State, qualified, subclasses
 OPTIONS = {"error_model": "numpy", "_nrt": False, "nogil": True, "no_cfunc_wrapper": True}
 
 
-def machine_code() -> Callable[[Job, int, int], tuple[int, bool]]:
+class _FirstStart(event.Listener):
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._pending = [announce]
+
+    def on_start(self, _: Any) -> None:
+        if self._pending:
+            self._pending.pop()()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def machine_code(announce: Callable[[], None]) -> Callable[[Job, int, int], tuple[int, bool]]:
     calls.register()
     # The cache watches this file alone, so the name must change with all that is compiled.
     _run.__qualname__, signature = f"run_{_digest()}", (numba.int64,) * 3
-    try:
-        code = numba.njit(signature, cache=True, **OPTIONS)(_run)
-    except (RuntimeError, OSError):  # nowhere to keep the cache
-        code = numba.njit(signature, **OPTIONS)(_run)
+    with event.install_listener("numba:compile", _FirstStart(announce)):
+        try:
+            code = numba.njit(signature, cache=True, **OPTIONS)(_run)
+        except (RuntimeError, OSError):  # nowhere to keep the cache
+            code = numba.njit(signature, **OPTIONS)(_run)
     return lambda job, start, stop: code(addressof(job), start, stop)
 
 

@@ -4,7 +4,7 @@ from detector.pipeline.block import Block
 from detector.pipeline.export import learned_model
 from detector.pipeline.fitting import begin, reconfigure, relearn, train
 from detector.pipeline.notices import blame
-from detector.pipeline.reporting import status
+from detector.pipeline.reporting import close, status
 from detector.pipeline.stepping import advance, collect, peek, settle
 from detector.pipeline.stream import Stream
 
@@ -14,6 +14,7 @@ __all__ = [
     "advance",
     "begin",
     "blame",
+    "close",
     "collect",
     "learned_model",
     "peek",

@@ -15,9 +15,9 @@ from streams.cli.options import add_settings, load_config
 from streams.cli.output import print_json, print_lines
 from streams.config import BrokerSettings, Config, FileSettings, SourceSettings
 from streams.errors import InputError
-from streams.monitor import Monitor
+from streams.judging import NamedDetector
 from streams.samples import Block
-from streams.times import format_time
+from streams.text import format_time
 
 
 @dataclass
@@ -121,7 +121,7 @@ def _tallied(blocks: Iterator[Block]) -> dict[str, Found]:
 def _describe(name: str, found: Found, config: Config, live: bool) -> dict[str, Any]:
     error = None
     try:
-        Monitor.start(name, "", list(found.channels), config.for_stream(name), live)
+        NamedDetector.start(name, "", list(found.channels), config.for_stream(name), live)
     except ValueError as misfit:
         error = str(misfit)
     return {

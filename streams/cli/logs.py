@@ -5,8 +5,7 @@ import logging
 import signal
 from collections.abc import Callable
 
-from streams.text import printable
-from streams.times import format_time
+from streams.text import format_time, printable
 
 
 class _Formatter(logging.Formatter):

@@ -15,7 +15,7 @@ from streams.cli.output import print_lines
 from streams.config import BrokerSettings, FileSettings, SourceSettings
 from streams.errors import InputError
 from streams.samples import Block, Message
-from streams.times import format_time
+from streams.text import format_time
 from streams.topics import publishable
 
 

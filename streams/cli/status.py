@@ -10,10 +10,10 @@ from typing import Any
 
 from streams.cli.operator import add_place, state_folder
 from streams.cli.output import print_json, print_lines
+from streams.config.secrets import read_secret
 from streams.errors import Failure
-from streams.secrets import read_secret
 from streams.store.remote import ask
-from streams.wording import percent
+from streams.text import percent
 
 _MARKS = {"shelved_until": "shelved", "acknowledged": "acknowledged", "silent": "silent"}
 _MARKS |= {"active": "OPEN"}

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Literal
 
+from detector.names import fold
 from detector.settings import setting
 from detector.times import seconds
-from streams.topics import publishable, require_filter
+from streams.topics import Outlets, publishable, require_filter
 
 Format = Literal[
     "auto",
@@ -151,6 +152,11 @@ class ServiceSettings:
         found = re.fullmatch(r"(\d+)/(\d+)", self.share or "1/1")
         return (int(found[1]), int(found[2])) if found else (0, 0)
 
+    @property
+    def outlets(self) -> Outlets:
+        name = self.name or (self.share and "{}-of-{}".format(*self.shares))
+        return Outlets(self.prefix, name)
+
 
 @dataclass(frozen=True)
 class Join:
@@ -170,6 +176,5 @@ class Join:
 
 
 def names(pattern: str, name: str) -> bool:
-    """Whether a user's word names a column, in any letter case. Only * is special."""
-    literal = re.sub(r"[\[?]", r"[\g<0>]", pattern.strip().casefold())
-    return fnmatchcase(name.casefold(), literal)
+    """Whether a user's word names a column. Only * is special."""
+    return fnmatchcase(fold(name), re.sub(r"[\[?]", r"[\g<0>]", fold(pattern)))

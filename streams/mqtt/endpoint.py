@@ -8,9 +8,9 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from streams.config import BrokerSettings
+from streams.config.secrets import read_secret
 from streams.errors import InputError
 from streams.mqtt.client import InboxClient
-from streams.secrets import read_secret
 
 PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 

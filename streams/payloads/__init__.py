@@ -1,6 +1,5 @@
 """Messages in, readings out: the formats that devices send, and streams made of several topics."""
 
-from streams.payloads.limits import PayloadError
 from streams.payloads.router import Router
 
-__all__ = ["PayloadError", "Router"]
+__all__ = ["Router"]

@@ -7,20 +7,12 @@ from typing import Any
 
 from detector.times import zone
 from streams.config import Config, StreamConfig
+from streams.errors import PayloadError
 from streams.payloads import envelopes, line_protocol, sparkplug
 from streams.payloads.fields import Fields, Record, parse_json
-from streams.payloads.limits import (
-    MAX_BYTES,
-    MAX_CHANNELS,
-    MAX_LEVELS,
-    MAX_NAME,
-    PayloadError,
-    too_many_channels,
-)
+from streams.payloads.limits import MAX_BYTES, MAX_CHANNELS, MAX_LEVELS, MAX_NAME, too_many_channels
 from streams.samples import Message, Reading
-from streams.text import excerpt
-from streams.times import DateOrder
-from streams.values import read_value
+from streams.text import DateOrder, excerpt, read_value
 
 # Topics of known systems that carry orders, settings and bookkeeping rather than readings.
 _NOT_READINGS = re.compile(

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from streams.errors import PayloadError
 from streams.payloads.fields import Fields, Record, good, number
-from streams.payloads.limits import PayloadError
 
 Unwrap = Callable[[Any, Fields], Iterator[Record]]
 

@@ -11,10 +11,9 @@ import msgspec
 
 from streams.config import SourceSettings
 from streams.config.schema import names
-from streams.payloads.limits import MAX_CHANNELS, MAX_DEPTH, PayloadError
-from streams.text import excerpt
-from streams.times import AmbiguousDate, DateOrder, epoch, parse_time
-from streams.values import read_value
+from streams.errors import PayloadError
+from streams.payloads.limits import MAX_CHANNELS, MAX_DEPTH
+from streams.text import AmbiguousDate, DateOrder, epoch, excerpt, parse_time, read_value
 
 AMBIGUOUS = "the day or the month may come first: settle it with --date-order"
 TIME_KEYS = ("time", "timestamp", "ts", "datetime", "date_time", "_time", "@timestamp", "last_seen")

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
+from streams.errors import PayloadError
 from streams.payloads.fields import Fields, Record
-from streams.payloads.limits import PayloadError
 from streams.text import excerpt
 
 _NAME = r"(?:[^\\,= \n]|\\.)++"

@@ -8,8 +8,9 @@ import math
 import time
 from typing import Any
 
+from streams.errors import PayloadError
 from streams.payloads.fields import Fields
-from streams.payloads.limits import MAX_CHANNELS, PayloadError
+from streams.payloads.limits import MAX_CHANNELS
 from streams.samples import Reading
 
 NAMESPACE = "spBv1.0/"

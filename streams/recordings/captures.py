@@ -12,14 +12,12 @@ from collections.abc import Callable, Iterable, Iterator
 
 import msgspec
 
-from streams.errors import InputError
-from streams.payloads import PayloadError, line_protocol
+from streams.errors import InputError, PayloadError
+from streams.payloads import line_protocol
 from streams.payloads.fields import parse_json
 from streams.recordings.notes import Notes
 from streams.samples import Message
-from streams.text import excerpt
-from streams.times import DateOrder, parse_time
-from streams.values import read_value
+from streams.text import DateOrder, excerpt, parse_time, read_value
 
 FORMAT_VERSION = 1
 MAX_DOCUMENT = 256 << 20

@@ -15,7 +15,7 @@ from streams.recordings.grid import LINE, is_unnamed
 from streams.recordings.notes import Notes
 from streams.recordings.numbers import looks_numeric
 from streams.recordings.stamps import is_moment
-from streams.values import MISSING
+from streams.text import MISSING
 
 _TIME = re.compile(
     r"[_@]?(date[ _/]?time|time[ _]?stamp|time|date|ts|epoch|unix[ _]?time|last_changed"

@@ -7,9 +7,8 @@ import numpy as np
 
 from streams.config import Config
 from streams.config.schema import names
-from streams.errors import InputError
-from streams.outlets import Outlets
-from streams.payloads import PayloadError, Router
+from streams.errors import InputError, PayloadError
+from streams.payloads import Router
 from streams.payloads.fields import AMBIGUOUS
 from streams.recordings.notes import Notes
 from streams.samples import Block, Message, Reading
@@ -21,7 +20,7 @@ def decoded(
     messages: Iterable[tuple[str, Message]], config: Config, label: str | None, notes: Notes
 ) -> Iterator[Block]:
     """Each message comes with its place, for the notes."""
-    router, outlets, problems = Router(config), Outlets(config.service), notes.problems
+    router, outlets, problems = Router(config), config.service.outlets, notes.problems
     pending: dict[str, list[Reading]] = {}
     for count, (place, message) in enumerate(messages, start=1):
         if outlets.is_own(message.topic):

@@ -11,8 +11,7 @@ from streams.errors import InputError
 from streams.recordings.notes import Notes
 from streams.recordings.numbers import looks_numeric
 from streams.recordings.stamps import is_moment
-from streams.text import excerpt
-from streams.values import MISSING, SWITCHES
+from streams.text import MISSING, SWITCHES, excerpt
 
 LINE = "\0line"
 HEAD_ROWS = 200

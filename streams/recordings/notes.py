@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from streams.problems import Problems
+from streams.errors import Problems
 
 
 @dataclass

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import polars as pl
 
 from streams.errors import InputError
-from streams.values import read_value
+from streams.text import read_value
 
 Decimal = Literal["point", "comma"]
 

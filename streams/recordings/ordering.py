@@ -6,11 +6,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from streams.problems import Problems
+from streams.errors import Problems
 from streams.samples import Block
-from streams.times import format_time
-
-YEAR = 365 * 86_400
+from streams.text import YEAR, format_time
 
 
 class OutOfOrder(Exception):
@@ -90,4 +88,6 @@ def _joined(parts: list[Block]) -> Block:
     times = [part.times for part in parts if part.times is not None]
     labels = [part.labels for part in parts if part.labels is not None]
     whole = (np.concatenate(a) if len(a) == len(parts) else None for a in (times, labels))
-    return Block(parts[0].stream, channels, next(whole), values, next(whole), parts[0].partial)
+    return dataclasses.replace(
+        parts[0], channels=channels, times=next(whole), values=values, labels=next(whole)
+    )

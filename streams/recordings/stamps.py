@@ -10,7 +10,7 @@ import polars as pl
 from detector.arrays import Floats
 from streams.errors import InputError
 from streams.recordings.numbers import Spelling, read_column
-from streams.times import AmbiguousDate, DateOrder, parse_moment
+from streams.text import AmbiguousDate, DateOrder, parse_moment
 
 DAY = 86_400
 SPREADSHEET_EPOCH = 25_569  # 1970-01-01 in days from the end of 1899

@@ -14,7 +14,7 @@ import numpy as np
 from detector.prepare import numbered
 from streams.config import Config
 from streams.errors import InputError
-from streams.monitor import Monitor, Notice
+from streams.judging import NamedDetector, Notice
 from streams.recordings import OutOfOrder, Recording
 from streams.replay.labels import Tally
 from streams.replay.scores import Scribe
@@ -136,9 +136,9 @@ class _Run:
         inner = first.stream != job.name and not first.stream.startswith(job.name + "/")
         name = f"{job.name}/{first.stream}" if job.prefixed and inner else first.stream
         origin = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:12]
-        config = job.config.for_stream(first.stream)
+        config = job.config.for_stream(first.stream, first.topic)
         self._job, self._scribe, self._count = job, scribe, 0
-        self._monitor = Monitor.start(name, origin, first.channels, config, live=False)
+        self._named = NamedDetector.start(name, origin, first.channels, config, live=False)
         self._events: list[Notice] = []
         self._notes: tuple[str, ...] = ()
         self._tally = Tally() if job.label else None
@@ -150,9 +150,9 @@ class _Run:
             self._train(first)
 
     def add(self, block: Block) -> None:
-        monitor, job = self._monitor, self._job
-        verdicts = monitor.feed_block(block)
-        notices = [monitor.notice(event) for event in verdicts.events]
+        named, job = self._named, self._job
+        verdicts = named.feed_block(block)
+        notices = [named.notice(event) for event in verdicts.events]
         for notice in notices if block.times is None else ():
             notice["time"] = notice["sample"]
         self._events += notices[: LISTED_EVENTS - len(self._events)]
@@ -161,18 +161,18 @@ class _Run:
                 file.write(msgspec.json.Encoder().encode_lines(notices))
         if job.scores:
             self._scribe.write(
-                self._parts["scores"], monitor.name, self._count, block.times, verdicts
+                self._parts["scores"], named.name, self._count, block.times, verdicts
             )
         if self._tally and block.labels is not None:
             judged = ~np.isnan(verdicts.score)
             self._tally.add(verdicts.alarm[judged], block.labels[judged] > 0)
         if self._sketch:
-            self._sketch.add(block.times, monitor.aligned(block), verdicts)
+            self._sketch.add(block.times, named.aligned(block), verdicts)
         self._count += len(verdicts)
 
     def outcome(self) -> Outcome:
-        detector, pictures = self._monitor.detector, None
-        summary: dict[str, Any] = self._monitor.summary() | {
+        detector, pictures = self._named.detector, None
+        summary: dict[str, Any] = self._named.summary() | {
             "file": self._job.shown,
             "judged_channels": detector.outputs,
         }
@@ -208,7 +208,7 @@ class _Run:
                 f"the training file was rounded to {decimals} decimals, as this file is: "
                 "rounding that a model has never seen causes alarms",
             )
-        self._monitor.detector.train(values, rows.times)
+        self._named.detector.train(values, rows.times)
 
 
 def _decimals(values: np.ndarray) -> int | None:

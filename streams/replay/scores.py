@@ -9,8 +9,7 @@ import polars as pl
 from detector import Verdicts
 from detector.arrays import Floats
 from detector.verdicts import STATES
-from streams.text import spreadsheet_text
-from streams.times import CALENDAR_FROM
+from streams.text import CALENDAR_FROM, spreadsheet_text
 
 HEADER = b"stream,time,state,q,threshold,score,alarm\n"
 

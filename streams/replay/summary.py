@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from detector.times import duration
-from streams.monitor import Notice
+from streams.judging import Notice
 from streams.replay.job import Result
-from streams.wording import percent
+from streams.text import percent
 
 SHOWN_INCIDENTS = 10
 

@@ -11,8 +11,8 @@ from detector import Verdict
 from detector.arrays import Floats
 from detector.detector import HostedDetector
 from detector.prepare import finite
-from streams.monitor import Notice
-from streams.problems import Problems
+from streams.errors import Problems
+from streams.judging import Notice
 
 TRACED = 300
 EVENTS_SHOWN = 20

@@ -8,7 +8,7 @@ import msgspec
 from detector.times import seconds
 from streams.service.board import Board
 from streams.service.fleet import Fleet
-from streams.times import format_time
+from streams.text import format_time
 
 LONGEST_SHELVING = 366 * 86_400
 

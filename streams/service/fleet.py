@@ -18,8 +18,8 @@ from calibration.request import Answer
 from detector import Event, ModelError, Verdict
 from detector.times import duration, seconds
 from streams.config import Config
-from streams.monitor import Monitor, Notice
-from streams.payloads import PayloadError
+from streams.errors import PayloadError
+from streams.judging import NamedDetector, Notice
 from streams.samples import Reading
 from streams.service.board import Board
 from streams.service.silence import Rhythm
@@ -200,7 +200,7 @@ class Fleet:
                 return watch
         config = self._config.for_stream(name, topic)
         try:
-            monitor = Monitor.start(
+            monitor = NamedDetector.start(
                 name, uuid.uuid4().hex[:12], list(reading.values), config, live=True
             )
         except ValueError as error:

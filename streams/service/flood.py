@@ -7,8 +7,8 @@ management.
 import collections
 import uuid
 
-from streams.monitor import Notice
-from streams.times import format_time
+from streams.judging import Notice
+from streams.text import format_time
 
 WINDOW, BEGINS_ABOVE, ENDS_BELOW, UPDATE_EVERY = 600, 10, 5, 60
 

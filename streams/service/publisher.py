@@ -10,9 +10,9 @@ from typing import Any
 import msgspec
 
 from streams.mqtt import Link
-from streams.outlets import Outlets
 from streams.service.board import Board
 from streams.store import Store
+from streams.topics import Outlets
 
 STATE_EVERY = 0.7
 RETRY_REFUSED = 30.0

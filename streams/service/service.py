@@ -12,12 +12,11 @@ import msgspec
 
 from calibration.background import Calibrator
 from streams.config import Config
-from streams.errors import InputError
-from streams.monitor import Notice
+from streams.errors import InputError, PayloadError
+from streams.judging import Notice
 from streams.mqtt.client import Delivery
 from streams.mqtt.link import BATCH, Link, new_client_id
-from streams.outlets import HOME_ASSISTANT_STATUS, Outlets
-from streams.payloads import PayloadError, Router, sparkplug
+from streams.payloads import Router, sparkplug
 from streams.samples import Message, Reading
 from streams.service.board import Board
 from streams.service.commands import obey
@@ -27,7 +26,7 @@ from streams.service.publisher import Publisher
 from streams.service.receipts import Receipts
 from streams.service.watch import Watch
 from streams.store import Batch, Store, StoreFull
-from streams.topics import matches, owner
+from streams.topics import HOME_ASSISTANT_STATUS, matches, owner
 
 CHORES_EVERY = 0.25
 DRAIN = 5.0
@@ -43,7 +42,7 @@ class Service:
         self._stop = stop
         self.board = Board(traced=config.service.http is not None)
         self._config, self._settings = config, config.service
-        self._outlets, self._shares = Outlets(config.service), config.service.shares
+        self._outlets, self._shares = config.service.outlets, config.service.shares
         joined = [pattern for join in config.joins.values() for pattern in join.topics]
         self._filters = [*config.broker.topic, *joined]
         if not self._filters:

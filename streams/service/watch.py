@@ -8,16 +8,16 @@ import msgspec
 
 from detector import Event
 from detector.detector import HostedDetector
-from streams.monitor import Monitor, Notice
+from streams.judging import NamedDetector, Notice
 from streams.service.silence import Rhythm
-from streams.times import format_time
+from streams.text import format_time
 
 
 @dataclass
 class Watch:
     """`open` has the `raised` notice of each open incident, and `withheld` those not published."""
 
-    monitor: Monitor
+    monitor: NamedDetector
     topic: str
     rhythm: Rhythm
     silences: int = 0

@@ -21,8 +21,8 @@ from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
 from streams.config import ServiceSettings
+from streams.config.secrets import read_secret
 from streams.errors import Failure, InputError
-from streams.secrets import read_secret
 from streams.service.board import Board
 from streams.web.assets import page
 from streams.web.metrics import exposition

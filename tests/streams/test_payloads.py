@@ -9,11 +9,11 @@ from streams import topics
 from streams.config import Config
 from streams.config.load import choices
 from streams.config.schema import Format
-from streams.monitor.timeline import Timeline
-from streams.payloads import PayloadError, Router
+from streams.errors import PayloadError
+from streams.payloads import Router
 from streams.payloads.limits import MAX_BYTES
-from streams.samples import Message
-from streams.times import parse_time
+from streams.samples import Message, Timeline
+from streams.text import parse_time
 from tests.streams.feeds import BIRTH, FEEDS, T, expected, packed, sparkplug
 
 

@@ -1,5 +1,5 @@
 """One named stream in front of its detector: the same for a live feed and for a recording."""
 
-from streams.monitor.monitor import Monitor, Notice
+from streams.judging.named import NamedDetector, Notice
 
-__all__ = ["Monitor", "Notice"]
+__all__ = ["NamedDetector", "Notice"]

@@ -8,6 +8,7 @@ from typing import Literal
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
+YEAR = 365 * 86_400
 CALENDAR_FROM = 1e8  # smaller times count seconds from some start, not from 1970
 LAST_TIME = 253_402_214_400.0  # the end of the year 9999
 

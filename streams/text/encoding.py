@@ -1,4 +1,4 @@
-"""Text that others wrote: decoding it, and showing it so that it stays text."""
+"""The encoding of text that others wrote."""
 
 import codecs
 import re
@@ -11,7 +11,6 @@ _BOMS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def guess_encoding(head: bytes) -> str:
@@ -39,23 +38,3 @@ def guess_encoding(head: bytes) -> str:
 
     best = charset_normalizer.from_bytes(head[: head.rfind(b"\n") + 1 or None]).best()
     return best.encoding if best else "latin-1"
-
-
-def printable(text: str) -> str:
-    r"""Text with its control characters spelled out, for a terminal or a log.
-
-    >>> print(printable("a\n\x1b[2J"))
-    a\n\x1b[2J
-    """
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
-
-
-def excerpt(value: object, length: int = 40) -> str:
-    """A quoted value for a message, cut to length."""
-    text = value[: length + 1].decode(errors="replace") if isinstance(value, bytes) else str(value)
-    return repr(text[:length] + "…" * (len(text) > length))
-
-
-def spreadsheet_text(text: str) -> str:
-    """A cell that a spreadsheet will not run as a formula."""
-    return "'" + text if text.lstrip()[:1] in tuple("=+-@") or text[:1] in tuple("\t\r") else text

@@ -8,32 +8,26 @@ import itertools
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import numpy as np
 import tomli_w
 
 import calibration
 from detector import simulation
-from streams.config import BrokerSettings, Config
-from streams.errors import Failure
-from streams.mqtt import Link
+from streams.config import Config
+from streams.demo.plant import Plant, Say, Stopped
 from streams.mqtt.embedded import embedded_broker
 from streams.service import Service
-from streams.wording import percent
+from streams.text import percent
 
-TOPIC = "plant/outputs"
 RATE = 0.01
 HEALTHY, ATTACK, AFTER = 6000, 120, 300
 BIAS = [0.0, 14.0]
 STAGES = (0, 1, 600, 1500, 3000, HEALTHY)
 PATIENCE = 12.0
-
-Say = Callable[[str], None]
 
 
 def run_demo(say: Say, stop: threading.Event, http: str | None) -> None:
@@ -60,9 +54,9 @@ def run_demo(say: Say, stop: threading.Event, http: str | None) -> None:
             say(f"The live page is at {page}")
         running = stack.enter_context(ThreadPoolExecutor(1)).submit(service.run)
         stack.callback(done.set)
-        plant = _Plant(url, say, lambda: stop.is_set() or running.done())
+        plant = Plant(url, say, lambda: stop.is_set() or running.done())
         stack.callback(plant.link.close)
-        with contextlib.suppress(_Stopped):
+        with contextlib.suppress(Stopped):
             _perform(plant, say)
             if http:
                 say("\nThe plant goes on, and is attacked now and then. Ctrl-C ends the demo.")
@@ -72,7 +66,7 @@ def run_demo(say: Say, stop: threading.Event, http: str | None) -> None:
         running.result()
 
 
-def _perform(plant: "_Plant", say: Say) -> None:
+def _perform(plant: Plant, say: Say) -> None:
     run = _trajectory(HEALTHY, seed=1)
     plant.wait_for(lambda: plant.online)
     say(f"\nThe paper's plant, with Laplace noise. Promised false alarms: {percent(RATE)}")
@@ -106,60 +100,3 @@ def _trajectory(healthy: int, seed: int) -> simulation.Trajectory:
     return simulation.simulate(
         model, steps, fault=fault, start=healthy, stop=healthy + ATTACK, seed=seed
     )
-
-
-class _Stopped(Exception):
-    pass
-
-
-class _Plant:
-    """Publishes samples, and tells what comes back."""
-
-    def __init__(self, url: str, say: Say, stopped: Callable[[], bool]) -> None:
-        self.link = Link(BrokerSettings(broker=url, protocol="3.1.1"), ["tailfence/#"])
-        self.online, self.sent = False, 0
-        self.state: dict[str, Any] = {}
-        self._say, self._stopped, self._clock = say, stopped, time.time()
-
-    def play(self, run: simulation.Trajectory, steps: range, per_second: float) -> None:
-        start, names = time.monotonic(), ("y1", "y2", "u1", "u2")
-        for count, t in enumerate(steps):
-            while (
-                wait := start + count / per_second - time.monotonic()
-            ) > 0 or self.link.room <= 0:
-                self._listen(wait if wait > 0 else 0.05)
-            self._clock += 0.05
-            self.sent += 1
-            sample = dict(zip(names, [*run.y[t].tolist(), *run.u[t].tolist()], strict=True))
-            self.link.publish(TOPIC, msgspec.json.encode(sample | {"time": round(self._clock, 3)}))
-
-    def wait_for(self, condition: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + 5 * PATIENCE
-        while not condition():
-            if time.monotonic() > deadline:
-                raise Failure("the demo's service did not answer in time")
-            self._listen(0.05)
-
-    def _listen(self, timeout: float) -> None:
-        if self._stopped():
-            raise _Stopped
-        messages = self.link.poll(timeout)
-        self.link.acknowledge(messages)
-        self.link.confirmed.clear()
-        for message in messages:
-            for line in self._read(message.topic, message.payload):
-                self._say(line)
-
-    def _read(self, topic: str, payload: bytes) -> Iterator[str]:
-        if topic == "tailfence/status":
-            self.online = payload == b"online"
-            return
-        body = msgspec.json.decode(payload)
-        if topic.startswith("tailfence/state/"):
-            self.state = body
-        elif body["event"] == "raised" and body["kind"] == "anomaly":
-            yield f"  {topic}: raised at sample {body['sample']:,}, by {body['measure']}"
-            blame = "    {name} is {value:.1f}, expected {expected:.1f}: {share:.0%} of the blame"
-            yield blame.format_map(body["channels"][0])
-        elif "sample" in body:
-            yield f"  {topic}: {body['event']} at sample {body['sample']:,}"

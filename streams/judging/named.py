@@ -11,16 +11,15 @@ from detector import Event, Verdict, Verdicts
 from detector.detector import HostedDetector
 from detector.prepare import numbered
 from streams.config import StreamConfig
-from streams.monitor.timeline import Timeline
 from streams.payloads.limits import MAX_CHANNELS, too_many_channels
-from streams.samples import Block
-from streams.times import format_time
+from streams.samples import Block, Timeline
+from streams.text import format_time
 
 Notice = dict[str, Any]
 
 
 @dataclass
-class Monitor:
+class NamedDetector:
     """`origin` makes ids unique beyond this stream; `closed` fixes the channels to a model's."""
 
     name: str
@@ -36,7 +35,7 @@ class Monitor:
     @classmethod
     def start(
         cls, name: str, origin: str, channels: Sequence[str], config: StreamConfig, live: bool
-    ) -> "Monitor":
+    ) -> "NamedDetector":
         """Raises `ValueError` if the channels don't fit the model or the inputs."""
         model, names = config.model, list(channels)
         if live and not numbered(names):

@@ -3,17 +3,15 @@
 import hashlib
 from typing import Any
 
-from streams.config import ServiceSettings
-from streams.topics import publishable
+from streams.topics.names import publishable
 
 HOME_ASSISTANT_STATUS = "homeassistant/status"
 _DISCOVERY = "homeassistant/binary_sensor/tailfence/"
 
 
 class Outlets:
-    def __init__(self, settings: ServiceSettings) -> None:
-        self._prefix = prefix = settings.prefix.rstrip("/")
-        name = settings.name or (settings.share and "{}-of-{}".format(*settings.shares))
+    def __init__(self, prefix: str, name: str | None) -> None:
+        self._prefix = prefix = prefix.rstrip("/")
         suffix = f"/{name}" if name else ""
         self.status, self.flood = f"{prefix}/status{suffix}", f"{prefix}/flood{suffix}"
         self.command = f"{prefix}/command"

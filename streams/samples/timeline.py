@@ -12,7 +12,8 @@ import zlib
 from array import array
 from dataclasses import dataclass, field
 
-YEAR = 365 * 86_400
+from streams.text import YEAR
+
 REMEMBERED = 128
 OVERTAKERS = 8
 LATE_RUN = 3

@@ -33,6 +33,7 @@ class Block:
 
     `times` is None for a recording that has none. `labels` is the column named by `--label`.
     In a `partial` block, rows with the same time are parts of one sample, as in a long table.
+    `topic` is the one that it came on, if any.
     """
 
     stream: str
@@ -41,6 +42,7 @@ class Block:
     values: Floats
     labels: Floats | None = None
     partial: bool = False
+    topic: str = ""
 
     def rows(self, index: Any) -> "Block":
         times, labels = (None if a is None else a[index] for a in (self.times, self.labels))

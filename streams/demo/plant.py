@@ -1,0 +1,74 @@
+"""The demo's side of the broker."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import msgspec
+
+from detector import simulation
+from streams.config import BrokerSettings
+from streams.errors import Failure
+from streams.mqtt import Link
+
+TOPIC = "plant/outputs"
+GIVE_UP = 60.0
+
+Say = Callable[[str], None]
+
+
+class Stopped(Exception):
+    pass
+
+
+class Plant:
+    """Publishes samples, and tells what comes back."""
+
+    def __init__(self, url: str, say: Say, stopped: Callable[[], bool]) -> None:
+        self.link = Link(BrokerSettings(broker=url, protocol="3.1.1"), ["tailfence/#"])
+        self.online, self.sent = False, 0
+        self.state: dict[str, Any] = {}
+        self._say, self._stopped, self._clock = say, stopped, time.time()
+
+    def play(self, run: simulation.Trajectory, steps: range, per_second: float) -> None:
+        start, names = time.monotonic(), ("y1", "y2", "u1", "u2")
+        for count, t in enumerate(steps):
+            while (
+                wait := start + count / per_second - time.monotonic()
+            ) > 0 or self.link.room <= 0:
+                self._listen(wait if wait > 0 else 0.05)
+            self._clock += 0.05
+            self.sent += 1
+            sample = dict(zip(names, [*run.y[t].tolist(), *run.u[t].tolist()], strict=True))
+            self.link.publish(TOPIC, msgspec.json.encode(sample | {"time": round(self._clock, 3)}))
+
+    def wait_for(self, condition: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + GIVE_UP
+        while not condition():
+            if time.monotonic() > deadline:
+                raise Failure("the demo's service did not answer in time")
+            self._listen(0.05)
+
+    def _listen(self, timeout: float) -> None:
+        if self._stopped():
+            raise Stopped
+        messages = self.link.poll(timeout)
+        self.link.acknowledge(messages)
+        self.link.confirmed.clear()
+        for message in messages:
+            for line in self._read(message.topic, message.payload):
+                self._say(line)
+
+    def _read(self, topic: str, payload: bytes) -> Iterator[str]:
+        if topic == "tailfence/status":
+            self.online = payload == b"online"
+            return
+        body = msgspec.json.decode(payload)
+        if topic.startswith("tailfence/state/"):
+            self.state = body
+        elif body["event"] == "raised" and body["kind"] == "anomaly":
+            yield f"  {topic}: raised at sample {body['sample']:,}, by {body['measure']}"
+            blame = "    {name} is {value:.1f}, expected {expected:.1f}: {share:.0%} of the blame"
+            yield blame.format_map(body["channels"][0])
+        elif "sample" in body:
+            yield f"  {topic}: {body['event']} at sample {body['sample']:,}"

@@ -1,0 +1,15 @@
+"""Topics: the filters that we watch, and the names under which we publish."""
+
+from streams.topics.filters import cover, matches, require_filter
+from streams.topics.names import owner, publishable
+from streams.topics.outlets import HOME_ASSISTANT_STATUS, Outlets
+
+__all__ = [
+    "HOME_ASSISTANT_STATUS",
+    "Outlets",
+    "cover",
+    "matches",
+    "owner",
+    "publishable",
+    "require_filter",
+]
