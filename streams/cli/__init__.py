@@ -4,6 +4,7 @@ A subcommand's module has `configure(parser)`, which adds its arguments, and `ex
 """
 
 import argparse
+import difflib
 import importlib
 import os
 import sys
@@ -25,6 +26,7 @@ COMMANDS = {
     "ack": "acknowledge a stream's open incident",
     "shelve": "hold back a stream's alarms for a time",
     "relearn": "have a stream take its present behaviour as normal",
+    "forget": "remove a stream, with all that was learned of it",
     "threshold": "solve for a threshold from moments, scores or a model",
     "reach": "find the states that an attack can reach with no alarm",
 }
@@ -37,7 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         parser = build_parser(argv[0] if argv else None)
-        args = parser.parse_args(argv or ["--help"])
+        args, unknown = parser.parse_known_args(argv or ["--help"])
+        if unknown:
+            parser.error(f"unrecognized arguments: {' '.join(unknown)}{_hint(unknown, args.flags)}")
         args.execute(args)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -63,8 +67,15 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
         if name == chosen:
             module = importlib.import_module(f"streams.cli.{name}")
             module.configure(command)
-            command.set_defaults(execute=module.execute)
+            flags = [flag for action in command._actions for flag in action.option_strings]
+            command.set_defaults(execute=module.execute, flags=flags)
     return parser
+
+
+def _hint(unknown: list[str], flags: list[str]) -> str:
+    typed = [word.partition("=")[0] for word in unknown if word.startswith("--")]
+    nearest = difflib.get_close_matches(typed[0], flags, 1, 0) if typed else []
+    return f"; the nearest flag is {nearest[0]}" if nearest else ""
 
 
 def _version(chosen: str | None) -> str:

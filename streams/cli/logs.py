@@ -1,4 +1,4 @@
-"""Log lines on standard error, for people or as JSON, and signals that ask for a clean stop."""
+"""Log lines on standard error, for people or as JSON, and signals to stop or to reload."""
 
 import json
 import logging
@@ -30,3 +30,8 @@ def start_logging(form: str = "text", level: int = logging.INFO) -> None:
 def on_stop(action: Callable[[], None]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, frame: action())
+
+
+def on_hangup(action: Callable[[], None]) -> None:
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda number, frame: action())

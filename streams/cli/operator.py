@@ -1,4 +1,4 @@
-"""What `ack`, `shelve` and `relearn` share: one stream of the service that holds a state folder."""
+"""What an operator's commands share: a stream of the service that holds a state folder."""
 
 import argparse
 from pathlib import Path
@@ -17,8 +17,8 @@ def add_place(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("stream", metavar="STREAM", help="the stream's name")
+def configure(parser: argparse.ArgumentParser, text: str = "the stream's name") -> None:
+    parser.add_argument("stream", metavar="STREAM", help=text)
     add_place(parser)
 
 
@@ -31,5 +31,6 @@ def state_folder(args: argparse.Namespace) -> Path:
 def order(args: argparse.Namespace, command: str, **details: str) -> None:
     from streams.store.remote import ask
 
-    reply = ask(state_folder(args), {"command": command, "stream": args.stream, **details})
+    request = {"command": command, "stream": args.stream, **details}
+    reply = ask(state_folder(args), request)
     print_lines([f"{args.stream}: {reply['done']}"])

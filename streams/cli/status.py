@@ -15,6 +15,7 @@ from streams.errors import Failure
 from streams.store.remote import ask
 from streams.text import percent
 
+SET_ASIDE_SHOWN = 10
 _MARKS = {"shelved_until": "shelved", "acknowledged": "acknowledged", "silent": "silent"}
 _MARKS |= {"active": "OPEN"}
 
@@ -56,6 +57,9 @@ def _lines(overview: dict[str, Any]) -> Iterator[str]:
     health = "; ".join(overview["troubles"]) or "healthy"
     yield f"{overview['broker']}: {health}" + "; alarm flood" * overview["flood"]
     yield f"{overview['total']:,} streams, {overview['active']:,} with an open incident"
+    yield from (f"warning: {warning}" for warning in overview.get("warnings", ()))
+    for aside in overview.get("set_aside", ())[:SET_ASIDE_SHOWN]:
+        yield f"set aside: {aside['stream']}: {aside['reason']}"
     for problem in overview["problems"]:
         yield f"skipped {problem['count']:,}: {problem['cause']}, first {problem['first']}"
     yield ""

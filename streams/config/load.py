@@ -4,6 +4,7 @@ Top-level keys are the flags' names. `[streams."FILTER"]` overrides them for the
 later tables over earlier ones. `[join.NAME]` makes one stream of several.
 """
 
+import contextlib
 import dataclasses
 import difflib
 import tomllib
@@ -24,7 +25,7 @@ from streams.config.schema import (
     SourceSettings,
 )
 from streams.errors import InputError
-from streams.text import guess_encoding
+from streams.text import excerpt, guess_encoding
 from streams.topics import matches, require_filter
 
 FORMAT_VERSION = 1
@@ -40,13 +41,22 @@ class StreamConfig:
     source: SourceSettings
     model: Model | None
 
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.detector.inputs or (self.model.inputs if self.model else ())
+
+    @property
+    def named(self) -> tuple[str, ...]:
+        """The channels that the settings or the model ask for by name."""
+        return (*(self.model.outputs if self.model else ()), *self.inputs)
+
 
 class Config:
     """Checked settings. `flags` are values from the command line, and win over the file's."""
 
     def __init__(self, path: Path | None = None, flags: Mapping[str, Any] | None = None) -> None:
         document = read_toml(path) if path else {}
-        self._path = path
+        self._path, self._given = path, flags
         if (version := document.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
             raise InputError(f"{path}: version is {version!r}; this release reads {FORMAT_VERSION}")
         streams, joins = self._tables(document, "streams"), self._tables(document, "join")
@@ -75,7 +85,17 @@ class Config:
             except ValueError as error:
                 raise InputError(f"{where}{error}") from None
             self._resolve((pattern,))
-        self.input_topics = {c.source.inputs_from for c in self._resolved.values()} - {None}
+        declared = [config.source.inputs_from for config in self._resolved.values()]
+        self.input_topics = {topic for topic in declared if topic}
+        self.uses_sdp = any(c.detector.solver != "quadrature" for c in self._resolved.values())
+
+    def reloaded(self) -> "Config":
+        """The same flags on the file as it is now."""
+        return Config(self._path, self._given)
+
+    def unmatched(self, names: Collection[str]) -> list[str]:
+        """The `[streams]` tables that none of these streams and topics match."""
+        return [f for f in self._overrides if not any(matches(f, name) for name in names)]
 
     def for_stream(self, *names: str) -> StreamConfig:
         """The settings for a stream, given its name and the topic that it came on."""
@@ -157,8 +177,21 @@ def _typed(
         except msgspec.ValidationError:
             raise InputError(f"{where}{key} must be {_kind(field.type)}, not {value!r}") from None
         if field.metadata.get("path"):
-            values[key] = str(folder / Path(values[key]).expanduser())
+            values[key] = _path(values[key], folder, where + key)
     return values
+
+
+def _path(text: str, folder: Path, key: str) -> str:
+    try:
+        path = folder / Path(text).expanduser()
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError, PermissionError):
+            path.stat()  # those three are for whoever opens it to report
+    except RuntimeError:
+        raise InputError(f"{key}: {excerpt(text)} is in the home of an unknown user") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{key}: {excerpt(text)} is not a usable path: {cause}") from None
+    return str(path)
 
 
 def _convert(value: Any, field: dataclasses.Field[Any]) -> Any:

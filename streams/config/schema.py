@@ -56,6 +56,8 @@ class SourceSettings:
     def __post_init__(self) -> None:
         if self.silent_after not in ("auto", "never"):
             seconds(self.silent_after)
+        if self.inputs_from:
+            require_filter(self.inputs_from)
 
     def wanted(self, name: str) -> bool | None:
         """Whether the user asked for a channel or against it; None where nothing was said."""
@@ -129,15 +131,20 @@ class ServiceSettings:
     name: str | None = setting(None, "tells this service's status from others'", metavar="NAME")
     share: str | None = setting(None, "own the Ith of N shares of the streams", metavar="I/N")
     max_streams: int = setting(20_000, "streams beyond this many are refused", metavar="N")
+    max_memory: str = setting(
+        "auto", "for all streams, such as 2GB; auto is half the machine's", metavar="SIZE"
+    )
     expire: str = setting("30d", "forget a stream after this much silence", metavar="DURATION")
     history: int = setting(10_000, "events kept on disk once they are sent", metavar="N")
-    commands: bool = setting(False, "take ack, shelve and relearn over MQTT")
+    commands: bool = setting(False, "take ack, shelve, relearn and forget over MQTT")
     rebirth: bool = setting(False, "ask Sparkplug nodes for a birth that was missed")
     home_assistant: bool = setting(False, "announce each stream through Home Assistant discovery")
     log: Literal["text", "json"] = setting("text", "the form of log lines")
 
     def __post_init__(self) -> None:
         seconds(self.expire)
+        if self.max_memory != "auto":
+            size(self.max_memory)
         for key in ("prefix", "name"):
             value = getattr(self, key)
             if value is not None and (not value.strip("/$") or publishable(value) != value):
@@ -173,6 +180,17 @@ class Join:
             require_filter(pattern)
         if seconds(self.stale or self.period) < seconds(self.period):
             raise ValueError("stale must be at least the period")
+
+
+def size(text: str) -> int:
+    """Bytes.
+
+    >>> size("1.5 GB"), size("64MiB")
+    (1500000000, 67108864)
+    """
+    if not (found := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([kmgt])(i?)b?", text.strip().lower())):
+        raise ValueError(f"{text!r} is not a size, such as 500MB or 2GB")
+    return int(float(found[1]) * (1024 if found[3] else 1000) ** " kmgt".index(found[2]))
 
 
 def names(pattern: str, name: str) -> bool:

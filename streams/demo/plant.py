@@ -52,9 +52,8 @@ class Plant:
     def _listen(self, timeout: float) -> None:
         if self._stopped():
             raise Stopped
-        messages = self.link.poll(timeout)
+        messages = self.link.poll(timeout).messages
         self.link.acknowledge(messages)
-        self.link.confirmed.clear()
         for message in messages:
             for line in self._read(message.topic, message.payload):
                 self._say(line)

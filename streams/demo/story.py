@@ -50,7 +50,9 @@ def run_demo(say: Say, stop: threading.Event, http: str | None) -> None:
         if http:
             from streams.web.server import serving
 
-            page = stack.enter_context(serving(Config(None, {"http": http}).service, service.board))
+            page = stack.enter_context(
+                serving(Config(None, {"http": http}).service, service.status)
+            )
             say(f"The live page is at {page}")
         running = stack.enter_context(ThreadPoolExecutor(1)).submit(service.run)
         stack.callback(done.set)

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 MAX_CAUSES = 200
+MAX_EXAMPLE = 300
 
 
 @dataclass
@@ -16,7 +17,8 @@ class Problems:
         if cause not in self.counts and len(self.counts) >= MAX_CAUSES:
             cause = "other problems"
         new = cause not in self.first
-        self.first.setdefault(cause, example)
+        if new:  # the example is others' text, of any length, and must be fit to publish
+            self.first[cause] = example[:MAX_EXAMPLE].encode(errors="backslashreplace").decode()
         self.counts[cause] += count
         return new
 

@@ -5,34 +5,56 @@ a new paho client: what was in flight on the last one is the owner's to send aga
 """
 
 import contextlib
+import dataclasses
 import logging
 import random
-import select
 import ssl
 import time
 import uuid
 from collections.abc import Iterable, Sequence
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, WebsocketConnectionError
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
-from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from streams.config import BrokerSettings
 from streams.errors import Failure
 from streams.mqtt.client import Delivery, InboxClient
 from streams.mqtt.endpoint import Endpoint
-from streams.topics import cover
+from streams.mqtt.overlaps import Overlaps
+from streams.mqtt.subscriptions import Subscriptions
+from streams.mqtt.terms import Grants, Offer
 
 KEEPALIVE = 30
 HANDSHAKE = 10.0
-LONGEST_PAUSE = 15.0
-RECEIVE_MAXIMUM = 2000
-SESSION_EXPIRY = 7 * 86_400
-BATCH, BATCH_BYTES = 500, 8 << 20
+SHORTEST_PAUSE, LONGEST_PAUSE = 0.25, 15.0
+SETTLED = 10.0  # a connection that lasts this long was not ended by what we sent
 
 log = logging.getLogger("tailfence")
+
+
+@dataclass
+class Traffic:
+    """What one poll brought, all of it on one connection.
+
+    `answers` has the token of each publish that was answered, with the reason if it was refused.
+    `grants` is set if the broker has just accepted us, and `unanswered` if it has just hung up.
+    `heard` says that the broker has shown itself alive. `arrived` is the token of the latest
+    acknowledgements that it is now known to have, as it has answered what we sent after them.
+    """
+
+    messages: list[Delivery] = field(default_factory=list)
+    answers: list[tuple[Any, str | None]] = field(default_factory=list)
+    grants: Grants | None = None
+    went_online: bool = False
+    unanswered: list[Any] | None = None
+    heard: bool = False
+    arrived: Any = None
+
+
+class _Trouble(NamedTuple):
+    text: str
+    lasting: bool = False
 
 
 class Link:
@@ -53,75 +75,75 @@ class Link:
         will: tuple[str, bytes] | None = None,
         stale: Iterable[str] = (),
     ) -> None:
-        self.endpoint, self.filters = Endpoint(settings), cover(filters)
-        self.online = self.session_kept = False
-        self.connections = self.attempts = 0
-        self.online_since = self.heard_at = 0.0
-        self.window = 20
-        self.confirmed: list[tuple[Any, str | None]] = []
-        self._settings, self._persistent, self._patient, self._will = (
-            settings,
-            persistent,
-            patient,
-            will,
-        )
-        self._client_id = settings.client_id or client_id or new_client_id()
-        self._stale = sorted(set(stale) - set(self.filters))
+        self.endpoint = Endpoint(settings)
+        self.subscriptions = Subscriptions(filters, settings.qos, stale)
+        self.online, self.connections, self.grants = False, 0, Grants()
+        self._settings, self._persistent, self._patient = settings, persistent, patient
+        self._client_id, self._will = settings.client_id or client_id or new_client_id(), will
         self._client: InboxClient | None = None
-        self._version5 = settings.protocol != "3.1.1"
-        self._accepted = self._refused = False
-        self._inbox: list[Delivery] = []
-        self._in_flight: dict[int, Any] = {}
-        self._retry_at = self._deadline = 0.0
-        self._pause = 0.25
-        self._trouble: tuple[str, bool] | None = None
-        self._told = ""
+        self._offer = self._best_offer = Offer(version5=settings.protocol != "3.1.1")
+        self._traffic, self._overlaps = Traffic(), Overlaps()
+        self._in_flight: dict[int, tuple[Any, Any]] = {}
+        self._acknowledged: Any = None
+        self._accepted = self._ignores_version5 = False
+        self._retry_at = self._began = 0.0
+        self._pause, self._told = SHORTEST_PAUSE, ""
+        self._trouble: _Trouble | None = None
+        self._refusal: str | None = None
 
     @property
     def room(self) -> int:
         """How many more messages may be published now."""
-        return self.window - len(self._in_flight) if self.online else 0
+        return self.grants.window - len(self._in_flight) if self.online else 0
 
     @property
     def idle(self) -> bool:
         return not self._in_flight and not (self._client and self._client.want_write())
 
-    def poll(self, timeout: float) -> list[Delivery]:
+    def poll(self, timeout: float) -> Traffic:
         """Wait for traffic, then read until it pauses. The messages are not yet acknowledged."""
-        if self._client is None:
-            if (wait := self._retry_at - time.monotonic()) > 0:
-                time.sleep(min(wait, timeout))
-                return []
-            self._connect()
-        if client := self._client:
-            try:
-                self._exchange(client, timeout)
-            except (OSError, ValueError) as error:
-                self._trouble = self._trouble or (f"the connection broke: {error}", False)
-            if not self.online and not self._trouble and time.monotonic() > self._deadline:
-                self._trouble = ("no answer from the broker", False)
-            if self._trouble or client.socket() is None:
-                self._drop()
-        messages = self._inbox.copy()
-        self._inbox.clear()
-        return messages
+        if self._client is None and (wait := self._retry_at - time.monotonic()) > 0:
+            time.sleep(min(wait, timeout))
+        else:
+            self._exchange(self._client or self._connect(), 0 if self._traffic.answers else timeout)
+        traffic, self._traffic = self._traffic, Traffic()
+        if self.subscriptions.overlapping:
+            now, is_surplus = time.monotonic(), self._overlaps.is_surplus
+            traffic.messages = [m._replace(surplus=is_surplus(m, now)) for m in traffic.messages]
+        return traffic
 
     def wait_until_online(self) -> None:
         while not self.online:
             self.poll(0.1)
 
-    def acknowledge(self, messages: Iterable[Delivery]) -> None:
+    def watch(self, filters: Sequence[str]) -> None:
+        """Subscribe to these in place of the filters so far."""
+        old = self.subscriptions
+        self.subscriptions = Subscriptions(filters, old.qos, [*old.stale, *old.filters])
+        if self._client and self._accepted:
+            self._subscribe(self._client, session_kept=True)
+
+    def acknowledge(self, messages: Iterable[Delivery], token: Any = None) -> None:
         if self._client:
             self._client.acknowledge(messages)
+            self._acknowledged = token
 
     def publish(
         self, topic: str, payload: bytes, retain: bool = False, token: Any = None, qos: int = 1
     ) -> None:
-        """At QoS 1 the token comes back in `confirmed`, with the reason if it was refused."""
+        """Within what the broker grants. At QoS 0, a message counts as answered once it is sent."""
         if self._client:
+            qos, retain = min(qos, self.grants.qos), retain and self.grants.retain
             info = self._client.publish(topic, payload, qos, retain)
-            if qos:
-                self._in_flight[info.mid] = token
+            if not (qos or info.rc) and info.is_published():
+                self._traffic.answers.append((token, None))
+            else:
+                self._in_flight[info.mid] = token, self._acknowledged if qos else None
+
+    def sound(self) -> None:
+        """Have the broker answer something, where no publish is answered. It changes nothing."""
+        if self._client and self._will:
+            self._client.unsubscribe(self._will[0] + "/none")
 
     def close(self) -> None:
         if client := self._client:
@@ -138,151 +160,141 @@ class Link:
         clean.close()
 
     def _exchange(self, client: InboxClient, timeout: float) -> None:
-        size = 0
-        for _ in range(2 * BATCH):
-            connection: Any = client.socket()
-            if connection is None or self._trouble:
-                return
-            buffered = client.has_unread
-            writing = [connection] if client.want_write() else []
-            readable, writable, _ = select.select(
-                [connection], writing, [], 0 if buffered else timeout
-            )
-            if writable:
-                client.loop_write()
-            if not (readable or buffered):
-                break
-            # While messages keep coming, asking the socket before each one would only cost time.
-            while (count := len(self._inbox)) < BATCH and size < BATCH_BYTES:
-                if client.loop_read() or len(self._inbox) == count:
-                    break
-                size += len(self._inbox[-1].payload)
-            else:
-                break
-            timeout = 0
-        if self._inbox:
-            self.heard_at = time.time()
-        client.loop_misc()
-
-    def _connect(self) -> None:
-        client = self.endpoint.client(self._client_id, self._version5, self._persistent)
-        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
-        client.on_publish = self._on_publish
-        client.on_disconnect = self._on_disconnect
-        client.inbox = self._inbox
-        if self._will:
-            client.will_set(*self._will, qos=1, retain=True)
-        options: dict[str, Any] = {}
-        if self._version5:
-            properties: Any = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.ReceiveMaximum = RECEIVE_MAXIMUM
-            properties.SessionExpiryInterval = SESSION_EXPIRY * self._persistent
-            options = {"clean_start": not self._persistent, "properties": properties}
-        self.attempts += 1
-        self._client, self._accepted = client, False
-        self._deadline = time.monotonic() + HANDSHAKE
         try:
+            if not self._trouble:
+                self._traffic.heard = client.exchange(self._traffic.messages, timeout)
+        except (OSError, ValueError) as error:
+            self._trouble = self._trouble or _Trouble(f"the connection broke: {error}")
+        if self._trouble or client.socket() is None:
+            self._drop(client, timed_out=False)
+        elif not self.online and time.monotonic() > self._began + HANDSHAKE:
+            self._drop(client, timed_out=True)
+
+    def _connect(self) -> InboxClient:
+        offer = self._offer
+        client = self.endpoint.client(self._client_id, offer.version5, self._persistent)
+        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+        client.on_publish, client.on_disconnect = self._on_publish, self._on_disconnect
+        if self._will:
+            client.will_set(*self._will, offer.will_qos, offer.will_retained)
+        self._client, self._accepted, self._refusal = client, False, None
+        self._began = time.monotonic()
+        try:
+            options = offer.options(self._persistent)
             client.connect(self.endpoint.host, self.endpoint.port, KEEPALIVE, **options)
         except ssl.SSLCertVerificationError as error:
-            self._trouble = (f"its certificate is not trusted: {error.verify_message}", True)
+            text = f"its certificate is not trusted: {error.verify_message}"
+            self._trouble = _Trouble(text, lasting=True)
         except (ssl.SSLError, WebsocketConnectionError) as error:
-            self._trouble = (f"the handshake failed: {getattr(error, 'reason', error)}", False)
+            self._trouble = _Trouble(f"the handshake failed: {getattr(error, 'reason', error)}")
         except OSError as error:
-            self._trouble = (f"can't reach it: {error.strerror or error}", False)
-        if self._trouble:
-            self._drop()
+            self._trouble = _Trouble(f"can't reach it: {error.strerror or error}")
+        return client
 
-    def _drop(self) -> None:
-        unanswered = not self._accepted and self._trouble is None
-        closed = "it closed the connection" + (
-            " before any login: it may want TLS or a client certificate" if unanswered else ""
-        )
-        (trouble, refusal), self._trouble = self._trouble or (closed, False), None
-        if self._client and (connection := self._client.socket()):
+    def _drop(self, client: InboxClient, timed_out: bool) -> None:
+        if connection := client.socket():
             connection.close()
-        self._client, self.online = None, False
-        self._in_flight.clear()
-        if unanswered and self._version5 and self._settings.protocol == "auto":
-            self._version5 = False
+        trouble, was_online = self._trouble, self.online
+        self._client, self.online, self._trouble = None, False, None
+        self._traffic.unanswered = [token for token, _ in self._in_flight.values()]
+        self._in_flight, self._acknowledged = {}, None
+        if trouble is None and not self._accepted and self._offer_less(timed_out):
             return
-        self._version5 = self._settings.protocol != "3.1.1"
-        if not self._patient or (refusal and not self.connections):
-            raise Failure(f"broker {self.endpoint}: {trouble}")
-        if trouble != self._told:
-            log.warning("broker %s: %s; retrying", self.endpoint, trouble)
-        self._told = trouble
+        # Some brokers hang up on a message that they don't like: then keep backing off.
+        blameless = not (self._traffic.unanswered or self._refusal)
+        if was_online and (blameless or time.monotonic() > self._began + SETTLED):
+            self._pause, self._told = SHORTEST_PAUSE, ""
+        if not (was_online and self._ignores_version5):
+            self._offer, self._ignores_version5 = self._best_offer, False
+        self._back_off(self._explained(trouble, timed_out))
+
+    def _offer_less(self, timed_out: bool) -> bool:
+        """After a CONNECT that was not accepted, go on at once with a humbler one, if any."""
+        offer = self._offer.lowered_for(self._refusal or "")
+        if offer == self._offer and self._settings.protocol == "auto":
+            # Waiting for no answer is slow, and is not repeated while 3.1.1 works.
+            self._ignores_version5 = timed_out
+            offer = dataclasses.replace(offer, version5=False)
+        self._offer, before = offer, self._offer
+        return offer != before
+
+    def _explained(self, trouble: _Trouble | None, timed_out: bool) -> _Trouble:
+        if self._refusal and self._accepted:
+            return _Trouble(f"it refused to publish: {self._refusal}")
+        if trouble or timed_out:
+            return trouble or _Trouble("no answer from the broker")
+        if self._accepted:
+            return _Trouble("it closed the connection")
+        return _Trouble(
+            "it closed the connection before any login: it may want TLS or a client certificate"
+        )
+
+    def _back_off(self, trouble: _Trouble) -> None:
+        if not self._patient or (trouble.lasting and not self.connections):
+            raise Failure(f"broker {self.endpoint}: {trouble.text}")
+        if trouble.text != self._told:
+            log.warning("broker %s: %s; retrying", self.endpoint, trouble.text)
+        self._told = trouble.text
         self._retry_at = time.monotonic() + self._pause * random.uniform(0.75, 1.25)
         self._pause = min(2 * self._pause, LONGEST_PAUSE)
 
-    def _on_connect(
-        self, client: Client, data: Any, flags: Any, reason: Any, properties: Any
-    ) -> None:
-        if reason.is_failure:
-            if reason != "Unsupported protocol version" or self._settings.protocol != "auto":
-                lasting = reason not in ("Server unavailable", "Server busy", "Unspecified error")
-                self._trouble = (f"it refused the login: {reason}", lasting)
-            return
-        self._accepted, self.session_kept = True, flags.session_present
-        self.window = min(getattr(properties, "ReceiveMaximum", 200), 200)
-        if self._stale and flags.session_present:
-            client.unsubscribe(self._stale)
-        qos: int = self._settings.qos
-        if not self.filters:
-            self._go_online()
-        elif self._version5:
-            client.subscribe(
-                [
-                    (f, SubscribeOptions(qos, noLocal=not f.startswith("$share/")))
-                    for f in self.filters
-                ]
-            )
-        else:
-            client.subscribe([(pattern, qos) for pattern in self.filters])
-
-    def _on_subscribe(
-        self, client: Client, data: Any, mid: int, reasons: Any, properties: Any
-    ) -> None:
-        answers = list(zip(self.filters, reasons, strict=False))
-        refused = [f"{pattern} ({reason})" for pattern, reason in answers if reason.is_failure]
-        if len(refused) == len(answers):
-            self._trouble = (f"it refused the subscription to {', '.join(refused)}", True)
-            return
-        if refused:
-            log.error("broker %s refused the subscription to %s", self.endpoint, ", ".join(refused))
-        if any(reason.value < self._settings.qos for _, reason in answers):
-            log.warning("broker %s grants only QoS 0: samples can be lost", self.endpoint)
-        self._go_online()
+    def _subscribe(self, client: Client, session_kept: bool) -> None:
+        numbered = self.grants.subscription_ids
+        self.subscriptions.ask(client, self._offer.version5, numbered, session_kept)
+        self._overlaps.subscribed(self.subscriptions.filters, numbered)
 
     def _go_online(self) -> None:
-        self.online = True
-        if not self._refused:  # some brokers hang up after each refusal: keep backing off
-            self._told, self._pause = "", 0.25
-        self._refused = False
+        self.online = self._traffic.went_online = True
         self.connections += 1
-        self.online_since = self.heard_at = time.time()
-        watching = f", watching {', '.join(self.filters)}" if self.filters else ""
+        filters = self.subscriptions.filters
         log.info(
             "connected to %s with MQTT %s%s",
             self.endpoint,
-            5 if self._version5 else "3.1.1",
-            watching,
+            5 if self._offer.version5 else "3.1.1",
+            f", watching {', '.join(filters)}" if filters else "",
         )
 
-    def _on_publish(
-        self, client: Client, data: Any, mid: int, reason: Any, properties: Any
-    ) -> None:
-        if mid in self._in_flight:
-            self.heard_at = time.time()
-            self._refused |= reason.is_failure
-            self.confirmed.append(
-                (self._in_flight.pop(mid), str(reason) if reason.is_failure else None)
-            )
+    def _on_connect(self, client: Client, data: Any, flags: Any, reason: Any, connack: Any) -> None:
+        if not reason.is_failure:
+            self._accepted = True
+            self.grants = Grants.of(self._offer, flags.session_present, connack)
+            self._traffic.grants = self.grants
+            self._subscribe(client, flags.session_present)
+            if self.subscriptions.is_answered:
+                self._go_online()
+            return
+        self._refusal = refusal = str(reason)
+        too_new = refusal == "Unsupported protocol version" and self._settings.protocol == "auto"
+        if not too_new and self._offer.lowered_for(refusal) == self._offer:
+            lasting = refusal not in ("Server unavailable", "Server busy", "Unspecified error")
+            self._trouble = _Trouble(f"it refused the login: {refusal}", lasting)
 
-    def _on_disconnect(
-        self, client: Client, data: Any, flags: Any, reason: Any, properties: Any
-    ) -> None:
+    def _on_subscribe(self, client: Client, data: Any, mid: int, reasons: Any, _: Any) -> None:
+        subscriptions = self.subscriptions
+        subscriptions.note(mid, reasons)
+        if not subscriptions.is_answered:
+            return
+        if not subscriptions.granted:
+            self._trouble = _Trouble(f"it {subscriptions.refusal()}", lasting=True)
+            return
+        self._overlaps.subscribed(subscriptions.granted, self.grants.subscription_ids)
+        if subscriptions.refused:
+            log.error("broker %s %s", self.endpoint, subscriptions.refusal())
+        if min(subscriptions.granted.values()) < subscriptions.qos:
+            log.warning("broker %s grants only QoS 0: samples can be lost", self.endpoint)
+        if not self.online:
+            self._go_online()
+
+    def _on_publish(self, client: Client, data: Any, mid: int, reason: Any, _: Any) -> None:
+        if mid in self._in_flight:
+            refusal = str(reason) if reason.is_failure else None
+            self._refusal = refusal or self._refusal
+            token, self._traffic.arrived = self._in_flight.pop(mid)
+            self._traffic.answers.append((token, refusal))
+
+    def _on_disconnect(self, client: Client, data: Any, flags: Any, reason: Any, _: Any) -> None:
         if flags.is_disconnect_packet_from_server and not self._trouble:
-            self._trouble = (f"it ended the connection: {reason}", False)
+            self._trouble = _Trouble(f"it ended the connection: {reason}")
 
 
 def new_client_id() -> str:

@@ -24,12 +24,13 @@ def listen(
     deadline = math.inf
     try:
         while not stop.is_set() and time.monotonic() < deadline:
-            received = link.poll(0.1)
+            received = link.poll(0.1).messages
             if link.online and deadline == math.inf:
                 deadline = time.monotonic() + seconds
             if received:
                 now = time.time()
-                yield [(Message(m.topic, m.payload, now, m.retained), m.qos) for m in received]
+                heard = (m for m in received if not m.surplus)
+                yield [(Message(m.topic, m.payload, now, m.retained), m.qos) for m in heard]
                 link.acknowledge(received)
     finally:
         link.close()
@@ -44,12 +45,8 @@ def send(
     link, count = Link(settings), 0
 
     def turn(timeout: float) -> None:
-        try:
-            link.poll(timeout)
-        finally:  # some brokers hang up after a refusal, which is then the better reason to give
-            if refusals := [refusal for _, refusal in link.confirmed if refusal]:
-                raise Failure(f"broker {link.endpoint} refused to publish: {refusals[0]}")
-        link.confirmed.clear()
+        if refusals := [refusal for _, refusal in link.poll(timeout).answers if refusal]:
+            raise Failure(f"broker {link.endpoint}: it refused to publish: {refusals[0]}")
 
     try:
         link.wait_until_online()
@@ -61,10 +58,15 @@ def send(
                 turn(min(wait, 0.1) if wait > 0 else 0.1)
             if stop.is_set():
                 break
+            if len(message.payload) > link.grants.largest_payload(message.topic):
+                raise Failure(
+                    f"broker {link.endpoint} takes packets of {link.grants.packet_size:,} bytes, "
+                    f"and message {count + 1:,} has {len(message.payload):,}"
+                )
             link.publish(message.topic, message.payload, message.retained, qos=settings.qos)
             count += 1
-            while not settings.qos and not link.idle:
-                turn(0.1)
+            if not count % 1000:  # at QoS 0 nothing else may read, or keep the link alive
+                turn(0)
         while not link.idle:
             turn(0.1)
     finally:

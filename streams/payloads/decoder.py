@@ -2,16 +2,16 @@
 
 import functools
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal
 
 from detector.times import zone
 from streams.config import Config, StreamConfig
 from streams.errors import PayloadError
 from streams.payloads import envelopes, line_protocol, sparkplug
 from streams.payloads.fields import Fields, Record, parse_json
-from streams.payloads.limits import MAX_BYTES, MAX_CHANNELS, MAX_LEVELS, MAX_NAME, too_many_channels
-from streams.samples import Message, Reading
+from streams.payloads.limits import MAX_BYTES, require_name, too_many_channels
+from streams.samples import MAX_CHANNELS, Message, Reading
 from streams.text import DateOrder, excerpt, read_value
 
 # Topics of known systems that carry orders, settings and bookkeeping rather than readings.
@@ -23,82 +23,44 @@ _NOT_READINGS = re.compile(
     r"|.*/(last_updated|last_changed|last_reported|unit_of_measurement|friendly_name|device_class"
     r"|state_class|supported_features|icon|attribution)"
 )
+_JSON_STARTS = (b"{", b"[", b'"', b"\xef\xbb\xbf")
 _PRESENCE = frozenset({"online", "offline"})
-
-Memory = dict[str, Any]
 
 
 class Decoder:
-    """`memory` holds what formats must remember between messages; `changed` names new entries."""
-
-    def __init__(self, config: Config, memory: Memory, changed: set[str]) -> None:
-        self._config, self._memory, self._changed = config, memory, changed
+    def __init__(self, config: Config, nodes: sparkplug.Nodes) -> None:
+        self._config, self._nodes = config, nodes
         self._fields: dict[int, Fields] = {}
         self._plan = functools.lru_cache(maxsize=100_000)(self._make_plan)
 
-    def decode(self, message: Message) -> list[Reading]:
-        topic, payload, arrival, _ = message
+    def decode(self, message: Message, now: float) -> list[Reading]:
+        """The readings, oldest first. Raises `PayloadError`."""
+        topic, payload, arrival, retained, redelivered = message
         form, fields = self._plan(topic)
-        if form == "skip":
+        if form == "skip" or (retained and form == "sparkplug"):
             return []
         if len(payload) > MAX_BYTES:
             raise PayloadError(f"a payload above {MAX_BYTES:,} bytes", f"{len(payload):,}")
         if form == "sparkplug":
-            key = self._claim("sparkplug:" + sparkplug.node_of(topic))
-            readings = sparkplug.read(topic, payload, self._memory.setdefault(key, {}), fields)
+            return self._nodes.read(topic, payload, fields, now)
+        copy = _copy(form, retained, redelivered)
+        if form == "influx" or not payload.lstrip().startswith(_JSON_STARTS):
+            records = _text_records(form, payload, fields)
         else:
-            readings = [
-                Reading(_stream(topic, identity), time, values)
-                for identity, time, values in self._records(form, payload, fields, arrival)
-            ]
-        if form == "zigbee2mqtt":
-            readings = [self._unless_repeated(reading) for reading in readings]
-        for reading in readings:
-            if len(reading.values) > MAX_CHANNELS:
-                raise too_many_channels(len(reading.values))
-            if len(reading.stream) > MAX_NAME or reading.stream.count("/") >= MAX_LEVELS:
-                raise PayloadError(f"a name above {MAX_NAME:,} characters or {MAX_LEVELS} levels")
-        return readings
+            records = _json_records(form, payload, fields, arrival)
+        readings = []
+        for identity, time, values, sequence in records:
+            if len(values) > MAX_CHANNELS:
+                raise too_many_channels()
+            readings.append(Reading(_stream(topic, identity), time, values, topic, sequence, copy))
+        return readings if len(readings) < 2 else _oldest_first(readings)
 
     def unused(self) -> dict[str, str]:
         """The keys that were left out so far, each with the reason."""
         return {key: why for fields in self._fields.values() for key, why in fields.unused.items()}
 
-    def _records(
-        self, form: str, payload: bytes, fields: Fields, arrival: float | None
-    ) -> Iterable[Record]:
-        if form == "influx" or not payload.lstrip().startswith((b"{", b"[", b'"', b"\xef\xbb\xbf")):
-            return _text_records(form, payload, fields)
-        node = parse_json(payload)
-        if form == "auto":
-            form = envelopes.recognise(node)
-        try:
-            records = list(envelopes.UNWRAP[form](node, fields))
-        except (AttributeError, KeyError, TypeError, OverflowError, RecursionError):
-            raise PayloadError(f"not laid out as {form}", excerpt(payload)) from None
-        if form == "senml":
-            return [_from_now(record, arrival) for record in records]
-        if form == "json" and not records[0].values and not _may_be_missing(node):
-            raise PayloadError("no reading in the payload", excerpt(payload))
-        return records
-
-    def _unless_repeated(self, reading: Reading) -> Reading:
-        """Zigbee2MQTT sends its cached state again: with no new time, that is no news."""
-        key = "repeat:" + reading.stream
-        if self._memory.get(key) == [reading.time, reading.values]:
-            return reading._replace(values={})
-        self._memory[self._claim(key)] = [reading.time, reading.values]
-        return reading
-
-    def _claim(self, key: str) -> str:
-        """Mark an entry of the memory as changed. There may be as many as there may be streams."""
-        most = self._config.service.max_streams
-        if key not in self._memory and len(self._memory) >= most + len(self._config.joins):
-            raise PayloadError(f"more than {most:,} devices", "raise max_streams")
-        self._changed.add(key)
-        return key
-
     def _make_plan(self, topic: str) -> tuple[str, Fields]:
+        require_name(topic)
         config = self._config.for_stream(topic)
         form: str = config.source.format
         if (form != "json" and _NOT_READINGS.fullmatch(topic)) or (
@@ -115,13 +77,36 @@ class Decoder:
 
 
 def _fields_for(config: StreamConfig, order: DateOrder | None) -> Fields:
-    named = (*config.model.outputs, *config.model.inputs) if config.model else ()
-    return Fields(
-        config.source, zone(config.detector.timezone), order, config.detector.inputs + named
-    )
+    return Fields(config.source, zone(config.detector.timezone), order, config.named)
 
 
-def _text_records(form: str, payload: bytes, fields: Fields) -> list[Record]:
+def _copy(
+    form: str, retained: bool, redelivered: bool
+) -> Literal["retained", "cached", "redelivered"] | None:
+    if retained:
+        return "retained"
+    if form == "zigbee2mqtt":  # it sends its whole cached state whenever anything happens
+        return "cached"
+    return "redelivered" if redelivered else None
+
+
+def _json_records(
+    form: str, payload: bytes, fields: Fields, arrival: float | None
+) -> Iterator[Record]:
+    node = parse_json(payload)
+    try:
+        form = envelopes.recognise(node) if form == "auto" else form
+        for place, record in enumerate(envelopes.UNWRAP[form](node, fields)):
+            if form == "json" and not (place or record.values or _may_be_missing(node)):
+                raise PayloadError("no reading in the payload", excerpt(payload))
+            yield _from_now(record, arrival) if form == "senml" else record
+    except PayloadError:
+        raise
+    except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError):
+        raise PayloadError(f"not laid out as {form}", excerpt(payload)) from None
+
+
+def _text_records(form: str, payload: bytes, fields: Fields) -> Iterable[Record]:
     try:
         text = payload.decode().rstrip("\0")
     except UnicodeDecodeError:
@@ -133,7 +118,7 @@ def _text_records(form: str, payload: bytes, fields: Fields) -> list[Record]:
     if text.strip().lower() in _PRESENCE:
         return []
     if form == "influx" or (form == "auto" and line_protocol.looks_like(text)):
-        return list(line_protocol.read_lines(text, fields))
+        return line_protocol.read_lines(text, fields)
     raise PayloadError("not a number, JSON or line protocol", excerpt(payload))
 
 
@@ -152,9 +137,19 @@ def _from_now(record: Record, arrival: float | None) -> Record:
     return record._replace(time=None if arrival is None else arrival + record.time)
 
 
+def _oldest_first(readings: list[Reading]) -> list[Reading]:
+    times = [reading.time for reading in readings if reading.time is not None]
+    if len(times) < len(readings):
+        return readings
+    # With the newest first, readings of the same time are upside down too.
+    places = range(len(times))[:: -1 if times[0] > times[-1] else 1]
+    return [readings[place] for place in sorted(places, key=times.__getitem__)]
+
+
 def _stream(topic: str, identity: tuple[str, ...]) -> str:
     if not identity:
         return topic
     # Some brokers drop a client that publishes on a topic with white space in it.
     parts = (re.sub(r"\s", "%20", part.encode(errors="replace").decode()) for part in identity)
-    return "/".join([topic, *parts])
+    require_name(name := "/".join([topic, *parts]))
+    return name

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from streams.errors import PayloadError
-from streams.payloads.fields import Fields, Record, good, number
+from streams.payloads.fields import Fields, Record, count, good, number
+from streams.payloads.limits import require_few_values
 
 Unwrap = Callable[[Any, Fields], Iterator[Record]]
 
@@ -52,6 +53,7 @@ def plain(node: Any, fields: Fields) -> Iterator[Record]:
             items: Any = node.get(key)
             if type(_first(items)) is dict and fields.record(_first(items)).time is not None:
                 shared = {k: v for k, v in node.items() if k != key}
+                require_few_values(_size(shared) * len(items))
                 yield from (fields.record(shared | item) for item in items)
                 return
     yield fields.record(node)
@@ -78,7 +80,8 @@ def things_stack(node: Any, fields: Fields) -> Iterator[Record]:
     if "decoded_payload" not in node["uplink_message"]:
         raise PayloadError("an uplink with no decoded_payload", "set a payload formatter")
     values = fields.values(node["uplink_message"]["decoded_payload"])
-    yield Record((), fields.time(node.get("received_at")), values)
+    sequence = count(node["uplink_message"].get("f_cnt"))
+    yield Record((), fields.time(node.get("received_at")), values, sequence)
 
 
 def kepware(node: Any, fields: Fields) -> Iterator[Record]:
@@ -100,7 +103,8 @@ def opc_ua(node: Any, fields: Fields) -> Iterator[Record]:
                 values |= fields.values(_ua_value(field) if _ua_good(message) else None, name)
             writer = message.get("DataSetWriterId")
             time = fields.time(next(filter(None, stamps), None))
-            yield Record(() if writer is None else (str(writer),), time, values)
+            identity = () if writer is None else (str(writer),)
+            yield Record(identity, time, values, count(message.get("SequenceNumber")))
 
 
 def senml(node: Any, fields: Fields) -> Iterator[Record]:
@@ -147,6 +151,11 @@ def _ua_value(field: Any) -> Any:
         if key in field:
             return _ua_value(field[key])
     return None if "SourceTimestamp" in field else field
+
+
+def _size(node: Any) -> int:
+    children = node.values() if type(node) is dict else node if type(node) is list else ()
+    return 1 + sum(map(_size, children))
 
 
 def _first(items: Any) -> Any:

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from detector.names import find
 from streams.config import SourceSettings
 from streams.config.schema import names
 from streams.errors import PayloadError
-from streams.payloads.limits import MAX_CHANNELS, MAX_DEPTH
+from streams.payloads.limits import MAX_DEPTH, require_name, too_deep, too_many_channels
+from streams.samples import MAX_CHANNELS
 from streams.text import AmbiguousDate, DateOrder, epoch, excerpt, parse_time, read_value
 
 AMBIGUOUS = "the day or the month may come first: settle it with --date-order"
@@ -24,6 +26,7 @@ _METADATA = re.compile(
     r"|(.*\.)?quality|(time|datetime|date|_time|@timestamp)|(wifi|update|rx_metadata)\..*",
     re.IGNORECASE,
 )
+_SEQUENCE = re.compile(r"seq(no|uence_?(number)?)?|f_?cnt", re.IGNORECASE)
 _CAMEL_ID = re.compile(r".*[a-z]I[dD]")
 _QUALITY_KEYS = frozenset({"quality", "Quality", "q"})
 _VALUE_KEYS = ("value", "Value", "v", "val")
@@ -36,6 +39,15 @@ class Record(NamedTuple):
     identity: tuple[str, ...]
     time: float | None
     values: dict[str, float]
+    sequence: float | None = None
+
+
+class _Plan(NamedTuple):
+    """For objects with certain keys. `channels` are the others, if all of them are channels."""
+
+    time_key: str | None
+    sequence_key: str | None
+    channels: list[str] | None
 
 
 def parse_json(payload: bytes) -> Any:
@@ -48,7 +60,7 @@ def parse_json(payload: bytes) -> Any:
         text = payload.decode("utf-8-sig", errors="replace").rstrip("\0")
         return json.loads(_SLIPS.sub(lambda found: found[1] or "", text))
     except RecursionError:
-        raise PayloadError(f"nested deeper than {MAX_DEPTH} levels") from None
+        raise too_deep() from None
     except ValueError:
         raise PayloadError("not valid JSON", excerpt(payload)) from None
 
@@ -60,6 +72,11 @@ def number(value: Any) -> float | None:
     if isinstance(value, str):
         return read_value(value)
     return math.nan if value is None else None
+
+
+def count(value: Any) -> float | None:
+    """A JSON leaf as a sequence number."""
+    return float(value) if type(value) is int and 0 <= value < 2**53 else None
 
 
 def good(quality: Any) -> bool:
@@ -104,8 +121,10 @@ class Fields:
         """A plain payload: a number, an array, or an object with perhaps a time and an identity."""
         if type(node) is not dict:
             return Record((), None, self.values(node))
-        key, channels = self._plan(tuple(node))
-        time = self.time(_at(node, key)) if key else None
+        plan = self._plan if len(node) <= 2 * MAX_CHANNELS else self._make_plan
+        time_key, sequence_key, channels = plan(tuple(node))
+        time = self.time(_at(node, time_key)) if time_key else None
+        sequence = count(node[sequence_key]) if sequence_key else None
         identity: tuple[str, ...] = ()
         if self.source.stream_key:
             if not isinstance(name := _at(node, self.source.stream_key), str | int):
@@ -114,12 +133,12 @@ class Fields:
         if channels is not None:
             values = {name: node[name] for name in channels}
             if set(map(type, values.values())) == {float} and math.isfinite(sum(values.values())):
-                return Record(identity, time, values)
-        return Record(identity, time, self.values(node))
+                return Record(identity, time, values, sequence)
+        return Record(identity, time, self.values(node), sequence)
 
     def _collect(self, node: Any, path: str, depth: int, found: dict[str, float]) -> None:
         if depth > MAX_DEPTH:
-            raise PayloadError(f"nested deeper than {MAX_DEPTH} levels")
+            raise too_deep()
         if type(node) is dict:
             trusted = _QUALITY_KEYS.isdisjoint(node) or _trusted(node)
             if path and (key := next((k for k in _VALUE_KEYS if k in node), None)):
@@ -138,6 +157,7 @@ class Fields:
         for key, child in children:
             kind = type(child)
             if kind is dict or kind is list:
+                require_name(prefix + key)
                 self._collect(child, prefix + key, depth + 1, found)
             elif self.is_channel(name := prefix + key):
                 value = child if kind is float and child - child == 0 else number(child)
@@ -145,6 +165,8 @@ class Fields:
                     self._leave(name, "text")
                 elif value == value:
                     found[name] = value
+                    if len(found) > MAX_CHANNELS:
+                        raise too_many_channels()
 
     def _leave(self, name: str, reason: str) -> bool:
         if len(self.unused) < MAX_CHANNELS:
@@ -152,6 +174,7 @@ class Fields:
         return False
 
     def _is_channel(self, name: str) -> bool:
+        require_name(name)
         if any(names(key, name) for key in self._inputs):
             return True
         if any(key and names(key, name) for key in (self.source.time_key, self.source.stream_key)):
@@ -164,12 +187,15 @@ class Fields:
         metadata = _METADATA.fullmatch(name) or _CAMEL_ID.fullmatch(name)
         return not metadata or self._leave(name, "metadata")
 
-    def _make_plan(self, keys: tuple[str, ...]) -> tuple[str | None, list[str] | None]:
-        """The time's key, and for a short cut the other keys, if all of them are channels."""
+    def _make_plan(self, keys: tuple[str, ...]) -> _Plan:
+        for key in keys:
+            require_name(key)
         time_key = self._find_time_key(keys)
         others = [key for key in keys if key != time_key]
         picked = self.source.channels or self.source.ignore or not _QUALITY_KEYS.isdisjoint(keys)
-        return time_key, others if not picked and all(map(self.is_channel, others)) else None
+        plain = not picked and all(map(self.is_channel, others))
+        sequence_key = next(filter(_SEQUENCE.fullmatch, keys), None)
+        return _Plan(time_key, sequence_key, others if plain else None)
 
     def _find_time_key(self, keys: tuple[str, ...]) -> str | None:
         if self.source.time_key:
@@ -192,8 +218,14 @@ def _trusted(node: dict[str, Any]) -> bool:
 
 
 def _at(node: Any, path: str) -> Any:
+    """The value under a key, or else under a path of keys with dots between them."""
     if path in node:
         return node[path]
-    for key in path.split("."):
-        node = node.get(key) if isinstance(node, dict) else None
-    return node
+    if (value := _under(node, path)) is not None:
+        return value
+    return functools.reduce(_under, path.split("."), node)
+
+
+def _under(node: Any, key: str) -> Any:
+    keys = list(node) if isinstance(node, dict) else []
+    return None if (place := find(key, keys)) is None else node[keys[place]]

@@ -1,77 +1,97 @@
 """From messages to the readings of streams: decoded, joined, and given their inputs."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from detector.names import find
 from streams.config import Config
-from streams.payloads.decoder import Decoder, Memory
-from streams.payloads.joins import Joiner
+from streams.errors import PayloadError
+from streams.payloads import sparkplug
+from streams.payloads.decoder import Decoder
+from streams.payloads.joins import Joiner, JoinState
 from streams.samples import Message, Reading
+from streams.store import Memory
 
 
 class Router:
-    """All that it remembers is plain data in `memory`; `changed` names what a store should save."""
+    """`stored` is what an earlier router's `changes` add up to. Each `now` is a monotonic time."""
 
-    def __init__(self, config: Config, memory: Memory | None = None) -> None:
-        self.memory: Memory = {} if memory is None else memory
-        self.changed: set[str] = set()
-        self._config = config
-        self._decoder = Decoder(config, self.memory, self.changed)
-        self.unused = self._decoder.unused
-        self._joiners = [
-            Joiner(name, join, self.memory.setdefault("join:" + name, {}))
-            for name, join in config.joins.items()
-        ]
+    def __init__(self, config: Config, stored: Mapping[str, Any] | None = None) -> None:
+        self._nodes = sparkplug.Nodes(stored or {})
+        self._joins = Memory("join", JoinState, stored or {})
+        self._inputs = Memory("inputs", dict[str, float], stored or {})
+        self.configure(config)
 
-    def route(self, message: Message) -> list[Reading]:
-        """A message's readings, timed by their arrival where they name no time.
+    def configure(self, config: Config) -> None:
+        self._config, self._decoder = config, Decoder(config, self._nodes)
+        self._nodes.configure(config.service.max_streams * config.service.shares[1])
+        self._joiners = [Joiner(name, join) for name, join in config.joins.items()]
+        for name in self._joins.entries.keys() - config.joins.keys():
+            self._joins.remove(name)
+        for topic in self._inputs.entries.keys() - config.input_topics:
+            self._inputs.remove(topic)
 
-        Raises `PayloadError`. A retained message is old news: it may set inputs, and no more.
-        """
+    def route(self, message: Message, now: float | None = None) -> list[Reading]:
+        """Raises `PayloadError`. In a recording, `now` is the message's arrival."""
+        now = message.arrival if now is None else now
         is_input = message.topic in self._config.input_topics
-        if message.retained and not is_input:
-            return []
-        readings = [
-            r if r.time is not None else Reading(r.stream, message.arrival, r.values, r.gone)
-            for r in self._decoder.decode(message)
-        ]
+        try:
+            readings = self._decoder.decode(message, now or 0.0)
+        except PayloadError:
+            if message.retained and not is_input:  # brokers keep all sorts of things for years
+                return []
+            raise
         if is_input:
-            self._hold_inputs(message.topic, readings)
+            for reading in readings[-1:]:
+                self._inputs.remove(message.topic)
+                self._inputs.edit(message.topic).update(reading.values)
             return []
         if self._joiners:
-            readings = [out for r in readings for out in self._joined(r, message.arrival)]
-        return self._with_inputs(readings, message.topic)
+            readings = [out for r in readings for out in self._joined(r, message.arrival, now)]
+        return self._with_inputs(readings)
 
     def tick(self, now: float) -> list[Reading]:
         """Joined samples that time alone has made due."""
-        due = [reading for joiner in self._joiners for reading in joiner.tick(now)]
-        self.changed.update("join:" + reading.stream for reading in due)
-        return self._with_inputs(due, "")
+        due = []
+        for joiner in self._joiners:
+            if (state := self._joins.entries.get(joiner.name)) and state.latest:
+                due += joiner.tick(self._joins.edit(joiner.name), now)
+        return self._with_inputs(due)
 
-    def forget(self, stream: str) -> None:
-        if self.memory.pop("repeat:" + stream, None):
-            self.changed.add("repeat:" + stream)
+    def feeds(self, stream: str, topic: str) -> bool:
+        """Whether readings from a topic still come out as a stream of this name."""
+        joined = any(joiner.takes(stream) for joiner in self._joiners)
+        return not joined and topic not in self._config.input_topics
 
-    def _joined(self, reading: Reading, arrival: float | None) -> list[Reading]:
+    def expire(self, before: float) -> None:
+        """Drop what is known of devices that were last heard before this time."""
+        self._nodes.expire(before)
+
+    def changes(self) -> dict[str, Any]:
+        return self._nodes.changes() | self._joins.changes() | self._inputs.changes()
+
+    def unused(self) -> dict[str, str]:
+        return self._decoder.unused()
+
+    def _joined(self, reading: Reading, arrival: float | None, now: float | None) -> list[Reading]:
         takers = [joiner for joiner in self._joiners if joiner.takes(reading.stream)]
-        self.changed.update("join:" + joiner.name for joiner in takers)
-        return (
-            [r for joiner in takers for r in joiner.add(reading, arrival)] if takers else [reading]
-        )
+        if not takers:
+            return [reading]
+        if reading.copy == "retained":
+            return []
+        member = reading if reading.time is not None else reading._replace(time=arrival)
+        return [r for j in takers for r in j.add(self._joins.edit(j.name), member, now)]
 
-    def _hold_inputs(self, topic: str, readings: list[Reading]) -> None:
-        held = self.memory.setdefault("inputs:" + topic, {})
-        for reading in readings:
-            held.clear()
-            held.update(reading.values)
-        self.changed.add("inputs:" + topic)
-
-    def _with_inputs(self, readings: list[Reading], topic: str) -> list[Reading]:
+    def _with_inputs(self, readings: list[Reading]) -> list[Reading]:
         if not self._config.input_topics:
             return readings
-        return [r._replace(values=r.values | self._inputs(r, topic)) for r in readings]
+        return [reading._replace(inputs=self._inputs_of(reading)) for reading in readings]
 
-    def _inputs(self, reading: Reading, topic: str) -> dict[str, float]:
-        config = self._config.for_stream(reading.stream, topic)
-        held = self.memory.get(f"inputs:{config.source.inputs_from}", {}) if reading.values else {}
-        wanted = config.detector.inputs or (config.model.inputs if config.model else ())
+    def _inputs_of(self, reading: Reading) -> dict[str, float]:
+        config = self._config.for_stream(reading.stream, reading.topic)
+        held = self._inputs.entries.get(config.source.inputs_from or "", {})
         if held.keys() <= {"value", *map(str, range(len(held)))}:  # a number or an array
-            return dict(zip(wanted, held.values(), strict=False))
-        return {name: held[name] for name in wanted if name in held}
+            return dict(zip(config.inputs, held.values(), strict=False))
+        keys = list(held)
+        places = {name: find(name, keys) for name in config.inputs}
+        return {name: held[keys[place]] for name, place in places.items() if place is not None}

@@ -10,11 +10,11 @@ from detector.prepare import finite
 from streams.config import SourceSettings
 from streams.config.schema import names
 from streams.errors import InputError
-from streams.payloads.limits import MAX_CHANNELS
 from streams.recordings.grid import LINE, is_unnamed
 from streams.recordings.notes import Notes
 from streams.recordings.numbers import looks_numeric
 from streams.recordings.stamps import is_moment
+from streams.samples import MAX_CHANNELS
 from streams.text import MISSING
 
 _TIME = re.compile(

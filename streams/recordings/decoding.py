@@ -1,5 +1,6 @@
 """Messages to blocks of samples, through the router that the live service uses."""
 
+import collections
 import math
 from collections.abc import Iterable, Iterator
 
@@ -7,11 +8,11 @@ import numpy as np
 
 from streams.config import Config
 from streams.config.schema import names
-from streams.errors import InputError, PayloadError
+from streams.errors import InputError, PayloadError, Problems
 from streams.payloads import Router
 from streams.payloads.fields import AMBIGUOUS
 from streams.recordings.notes import Notes
-from streams.samples import Block, Message, Reading
+from streams.samples import LEFT_OUT, Block, Case, Keys, Message, Reading, Timeline
 
 BATCH = 20_000
 
@@ -21,13 +22,12 @@ def decoded(
 ) -> Iterator[Block]:
     """Each message comes with its place, for the notes."""
     router, outlets, problems = Router(config), config.service.outlets, notes.problems
+    feeds: dict[str, _Feed] = collections.defaultdict(_Feed)
     pending: dict[str, list[Reading]] = {}
     for count, (place, message) in enumerate(messages, start=1):
         if outlets.is_own(message.topic):
             problems.add("tailfence's own messages skipped", place)
             continue
-        if message.retained:
-            problems.add("retained messages skipped", place)
         readings = router.tick(message.arrival) if message.arrival is not None else []
         try:
             readings += router.route(message)
@@ -35,16 +35,43 @@ def decoded(
             if error.cause == AMBIGUOUS:
                 raise InputError(f"{place}: {error}") from None
             problems.add(f"messages skipped: {error.cause}", f"{place}: {error.detail}")
-        for reading in readings:
-            if reading.values:
-                pending.setdefault(reading.stream, []).append(reading)
-            elif not reading.gone:
-                problems.add("messages with no new reading skipped", place)
+        taken = [feeds[r.stream].take(r, message.arrival, place, problems) for r in readings]
+        for reading in filter(None, taken):
+            pending.setdefault(reading.stream, []).append(reading)
+        if message.retained and not any(taken):
+            problems.add("retained messages skipped", place)
         if count % BATCH == 0:
             yield from (_gathered(readings, label, notes) for readings in pending.values())
             pending.clear()
     yield from (_gathered(readings, label, notes) for readings in pending.values())
     notes.unused |= router.unused()
+
+
+class _Feed:
+    """One stream, let in by the live rules. But late samples are kept, as a replay sorts them."""
+
+    def __init__(self) -> None:
+        self._timeline, self._keys = Timeline(), Keys()
+        self._channels: set[str] = set()
+
+    def take(
+        self, reading: Reading, arrival: float | None, place: str, problems: Problems
+    ) -> Reading | None:
+        # Lines of a file that no broker has carried are rows, and equal rows are kept.
+        if arrival is not None or reading.copy or not reading.values:
+            case = self._timeline.admit(reading, arrival).case
+            if not case.judged and case is not Case.LATE:
+                if not reading.gone and reading.copy != "retained":
+                    problems.add("messages with no new reading skipped", place)
+                return None
+        values = reading.sample
+        if self._keys.on_trial or not self._channels.issuperset(values):
+            self._channels.update(self._keys.admit(values, self._channels))
+            if left_out := len(values.keys() - self._channels):
+                problems.add(f"skipped: {LEFT_OUT}", place, left_out)
+                values = {key: v for key, v in values.items() if key in self._channels}
+        time = arrival if reading.time is None else reading.time
+        return Reading(reading.stream, time, values, reading.topic) if values else None
 
 
 def _gathered(readings: list[Reading], label: str | None, notes: Notes) -> Block:
@@ -54,7 +81,9 @@ def _gathered(readings: list[Reading], label: str | None, notes: Notes) -> Block
     values = np.array([[r.values.get(key, math.nan) for key in channels] for r in readings])
     labels = np.array([r.values.get(label, math.nan) for r in readings]) if label else None
     times = np.array([reading.time for reading in readings], dtype=float)
-    if np.isnan(times).all():
-        return Block(readings[0].stream, channels, None, values, labels)
-    notes.time = "the messages"
-    return Block(readings[0].stream, channels, times, values, labels)
+    timed, first = not np.isnan(times).all(), readings[0]
+    if timed:
+        notes.time = "the messages"
+    return Block(
+        first.stream, channels, times if timed else None, values, labels, topic=first.topic
+    )

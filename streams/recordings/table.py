@@ -8,13 +8,12 @@ import polars as pl
 from detector.times import zone
 from streams.config import FileSettings, StreamConfig
 from streams.errors import InputError
-from streams.payloads.limits import MAX_CHANNELS
 from streams.recordings.columns import Roles, assign_roles, sample_of
 from streams.recordings.grid import LINE
 from streams.recordings.notes import Notes
 from streams.recordings.numbers import read_column, spellings
 from streams.recordings.stamps import Clock
-from streams.samples import Block
+from streams.samples import MAX_CHANNELS, Block
 from streams.text import excerpt
 
 

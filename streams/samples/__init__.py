@@ -1,6 +1,18 @@
 """Samples on their way to a detector: their shapes, and which of them are let in."""
 
+from streams.samples.keys import LEFT_OUT, MAX_CHANNELS, Keys, respelled
 from streams.samples.shapes import Block, Message, Reading
-from streams.samples.timeline import Timeline
+from streams.samples.timeline import Case, Ruling, Timeline
 
-__all__ = ["Block", "Message", "Reading", "Timeline"]
+__all__ = [
+    "LEFT_OUT",
+    "MAX_CHANNELS",
+    "Block",
+    "Case",
+    "Keys",
+    "Message",
+    "Reading",
+    "Ruling",
+    "Timeline",
+    "respelled",
+]

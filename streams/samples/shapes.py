@@ -1,7 +1,7 @@
-"""Samples on their way to a detector: one at a time from a feed, in blocks from a recording."""
+"""Samples come one at a time from a feed, and in blocks from a recording."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from detector.arrays import Floats
 
@@ -13,18 +13,28 @@ class Message(NamedTuple):
     payload: bytes
     arrival: float | None
     retained: bool = False
+    redelivered: bool = False
 
 
 class Reading(NamedTuple):
-    """One sample. `time` is in epoch seconds, and a missing value is NaN or left out.
+    """What a source said of one sample. `time` is in epoch seconds; a missing value is left out.
 
-    With no values it is a sign of life. `gone` says that the source has announced its own end.
+    `sequence` is the source's own count of its messages, and `inputs` came on another topic. `copy`
+    says why this may be no news. `gone` says that the source has announced its own end.
     """
 
     stream: str
     time: float | None
     values: dict[str, float]
+    topic: str = ""
+    sequence: float | None = None
+    copy: Literal["retained", "cached", "redelivered"] | None = None
     gone: bool = False
+    inputs: dict[str, float] | None = None
+
+    @property
+    def sample(self) -> dict[str, float]:
+        return self.values | self.inputs if self.inputs else self.values
 
 
 @dataclass(frozen=True, slots=True)

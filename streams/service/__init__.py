@@ -1,8 +1,9 @@
-"""The live service. One thread turns one loop:
+"""The live service. One thread turns one loop, and each stage returns the `Changes` that it made:
 
-read messages → judge their samples → commit → acknowledge → send events and states
+poll → route → judge → commit → acknowledge → publish
 """
 
 from streams.service.service import Service
+from streams.service.status import ServiceStatus
 
-__all__ = ["Service"]
+__all__ = ["Service", "ServiceStatus"]

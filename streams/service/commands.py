@@ -1,54 +1,60 @@
 """What an operator can ask, from the command line or over MQTT."""
 
-import logging
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
 
 from detector.times import seconds
-from streams.service.board import Board
-from streams.service.fleet import Fleet
+from streams.service.changes import Changes
+from streams.service.clock import Moment
+from streams.service.table import StreamTable
 from streams.text import format_time
+from streams.topics import matches, require_filter
 
 LONGEST_SHELVING = 366 * 86_400
 
-log = logging.getLogger("tailfence")
-
 
 class Command(msgspec.Struct, forbid_unknown_fields=True):
-    command: Literal["ack", "shelve", "relearn", "status"]
+    command: Literal["ack", "shelve", "relearn", "forget", "status"]
     stream: str = ""
     duration: str = "1h"
 
 
-def obey(request: bytes, fleet: Fleet, board: Board, now: float) -> dict[str, Any]:
-    """Carry out a request in JSON. The reply has `error` if it could not be."""
+def parse(request: bytes) -> Command:
+    """Raises `ValueError`."""
     try:
-        command = msgspec.json.decode(request, type=Command)
-        if command.command == "status":
-            return board.overview(command.stream)
-        done = _carry_out(command, fleet, now)
-    except (ValueError, RecursionError) as error:
-        return {"error": str(error)}
-    log.info("%s: %s", command.stream, done)
-    return {"done": done}
+        return msgspec.json.decode(request, type=Command)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise ValueError(str(error)) from None
 
 
-def _carry_out(command: Command, fleet: Fleet, now: float) -> str:
-    watch = fleet.watches.get(command.stream)
-    if watch is None:
+def carry_out(command: Command, table: StreamTable, now: Moment) -> tuple[str, Changes]:
+    """What was done, in words, and the changes. Raises `ValueError` for what can't be."""
+    if command.command == "forget":
+        return _forget(command.stream, table, now)
+    stream = table.watched.get(command.stream)
+    if stream is None:
         raise ValueError(f"there is no stream {command.stream!r}")
     if command.command == "relearn":
-        fleet.announce(watch, watch.monitor.detector.relearn())
-        return "warming up again"
+        return "warming up again", stream.tell(stream.detector.relearn())
     if command.command == "ack":
-        if not watch.open:
+        if not stream.alarms.open:
             raise ValueError(f"{command.stream} has no open incident")
-        fleet.announce(watch, notices=watch.acknowledge(round(now, 3)))
-        return "acknowledged"
+        return "acknowledged", stream.acknowledge(now)
     if command.duration == "off":
-        fleet.announce(watch, notices=watch.unshelve())
-        return "no longer shelved"
-    watch.shelved_until = round(now + min(seconds(command.duration), LONGEST_SHELVING), 3)
-    fleet.announce(watch)
-    return f"shelved until {format_time(watch.shelved_until)}"
+        return "no longer shelved", stream.unshelve()
+    until = stream.alarms.shelve(min(seconds(command.duration), LONGEST_SHELVING), now)
+    return f"shelved until {format_time(until)}", stream.tell([])
+
+
+def _forget(wanted: str, table: StreamTable, now: Moment) -> tuple[str, Changes]:
+    """The stream of that name, or else all that it matches as a filter."""
+    names, changes = [wanted], Changes()
+    if table.get(wanted) is None:
+        require_filter(wanted)
+        names = [name for name in (*table.watched, *table.retired) if matches(wanted, name)]
+    if not names:
+        raise ValueError(f"there is no stream {wanted!r}")
+    for name in names:
+        changes += table.remove(name, "the stream was forgotten", now)
+    return "forgotten" if names == [wanted] else f"{len(names):,} streams forgotten", changes

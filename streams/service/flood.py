@@ -6,43 +6,55 @@ management.
 
 import collections
 import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from streams.judging import Notice
+from streams.service.clock import Moment
+from streams.store import Memory
 from streams.text import format_time
 
 WINDOW, BEGINS_ABOVE, ENDS_BELOW, UPDATE_EVERY = 600, 10, 5, 60
 
 
+@dataclass
+class _Stored:
+    incident: str | None = None
+
+
 class Flood:
-    def __init__(self, incident: str | None, now: float) -> None:
-        self.incident = incident
+    def __init__(self, stored: Mapping[str, Any], now: Moment) -> None:
+        self._memory = Memory("flood", _Stored, stored)
+        self.incident, self.changes = self._memory.edit().incident, self._memory.changes
         self._raised: collections.deque[tuple[float, str]] = collections.deque(maxlen=100_000)
-        self._told_at = now
+        self._told_at = now.steady
 
-    def count(self, stream: str, now: float) -> None:
-        self._raised.append((now, stream))
+    def count(self, stream: str, now: Moment) -> None:
+        self._raised.append((now.steady, stream))
 
-    def review(self, now: float) -> Notice | None:
-        while self._raised and self._raised[0][0] < now - WINDOW:
+    def review(self, now: Moment) -> Notice | None:
+        while self._raised and self._raised[0][0] < now.steady - WINDOW:
             self._raised.popleft()
         if self.incident is None:
             if len(self._raised) <= BEGINS_ABOVE:
                 return None
-            self.incident, event = uuid.uuid4().hex[:12], "raised"
-        elif now - self._told_at < UPDATE_EVERY:
+            incident, event = uuid.uuid4().hex[:12], "raised"
+        elif now.steady - self._told_at < UPDATE_EVERY:
             return None
         else:
+            incident = self.incident
             event = "cleared" if len(self._raised) < ENDS_BELOW else "continuing"
+        self.incident = self._memory.edit().incident = None if event == "cleared" else incident
+        self._told_at = now.steady
         streams = collections.Counter(stream for _, stream in self._raised)
-        notice = {
+        return {
             "id": uuid.uuid4().hex,
-            "incident": self.incident,
+            "incident": incident,
             "event": event,
             "kind": "flood",
-            "time": format_time(round(now, 3)),
+            "time": format_time(round(now.wall, 3)),
             "incidents": len(self._raised),
             "streams": len(streams),
             "most": dict(streams.most_common(10)),
         }
-        self.incident, self._told_at = None if event == "cleared" else self.incident, now
-        return notice

@@ -1,56 +1,65 @@
 """Sending: events from the outbox until the broker confirms them, then retained states."""
 
 import collections
-import logging
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
-from streams.mqtt import Link
-from streams.service.board import Board
+from streams.config import ServiceSettings
+from streams.mqtt import Link, Traffic
+from streams.service.changes import Changes, Problem
+from streams.service.holds import Holds, Sent
+from streams.service.home_assistant import discovery
+from streams.service.shortening import shortened
 from streams.store import Store
-from streams.topics import Outlets
 
 STATE_EVERY = 0.7
-RETRY_REFUSED = 30.0
 KEPT_FOR_EVENTS = 2  # places in the window that states may not take
 
-log = logging.getLogger("tailfence")
+
+class _Outgoing(NamedTuple):
+    topic: str
+    body: bytes
+    stream: str = ""
+    event: int = 0
 
 
 class Publisher:
-    """`summarise` gives a stream's state, or None for one that has expired."""
+    """`summarise` gives a stream's state, or None for one that has gone."""
 
     def __init__(
         self,
         link: Link,
         store: Store,
-        outlets: Outlets,
-        board: Board,
+        settings: ServiceSettings,
         summarise: Callable[[str], dict[str, Any] | None],
-        discovery: bool,
     ) -> None:
-        self.outbox_changed = True
-        self._link, self._store, self._outlets, self._board = link, store, outlets, board
-        self._summarise, self._discovery = summarise, discovery
-        self._sent_up_to, self._retry_at = 0, math.inf
+        self._link, self._store, self._summarise = link, store, summarise
+        self._outlets, self._discovery = settings.outlets, settings.home_assistant
+        self._sent_up_to, self._outbox_changed = 0, True
         self._due: collections.OrderedDict[str, float] = collections.OrderedDict()
+        self._retained: collections.deque[_Outgoing] = collections.deque()
         self._discovered: set[str] = set()
+        self._holds, self._sent_alone, self._waiting = Holds(), False, False
 
     @property
     def idle(self) -> bool:
-        return not (self.outbox_changed or self._due) and self._link.idle
+        return not (self._outbox_changed or self._due or self._retained) and self._link.idle
 
     @property
     def next_due(self) -> float:
-        return (
-            next(iter(self._due.values()))
-            if self._due and self._link.room > KEPT_FOR_EVENTS
-            else math.inf
-        )
+        """When there is more to send, unless that waits for the broker."""
+        if self._waiting or not self._link.online:
+            return math.inf
+        return 0.0 if self._outbox_changed else next(iter(self._due.values()), math.inf)
+
+    @property
+    def set_aside(self) -> dict[str, str]:
+        """The streams of which something is not published, each with the reason."""
+        return self._holds.reasons
 
     def touch(self, stream: str, urgent: bool = False) -> None:
         """The stream's state has changed."""
@@ -60,54 +69,131 @@ class Publisher:
         elif stream not in self._due:
             self._due[stream] = time.monotonic() + STATE_EVERY
 
-    def start_over(self) -> None:
-        """On a new connection, since the broker may have lost all that was retained."""
-        self._link.publish(self._outlets.status, b"online", retain=True)
-        self._sent_up_to, self.outbox_changed = 0, True
-        self.rediscover()
+    def post(self) -> None:
+        """There are new events in the outbox."""
+        self._outbox_changed = True
 
-    def rediscover(self) -> None:
+    def announce(self, streams: list[str]) -> None:
+        """Send all that is retained again, as the broker or Home Assistant may have lost it."""
         self._discovered.clear()
-        for stream in self._board.streams:
+        self._announce_self()
+        for stream in streams:
             self.touch(stream, urgent=True)
 
-    def confirmed(self) -> list[int]:
-        """The events that the broker has taken since the last call."""
-        taken, answers, self._link.confirmed = [], self._link.confirmed, []
-        for number, refusal in answers:
-            if refusal:
-                self._retry_at = min(self._retry_at, time.monotonic() + RETRY_REFUSED)
-                what = "an event, which stays in the outbox" if number else "a state"
-                if self._board.problems.add(f"the broker refused to publish {what}", refusal):
-                    log.error("the broker refused to publish %s: %s", what, refusal)
-            elif number:
-                taken.append(number)
-        return taken
+    def settle(self, traffic: Traffic) -> Changes:
+        """Take the broker's answers, or its hanging up."""
+        changes, now = Changes(), time.monotonic()
+        for sent, refusal in traffic.answers:
+            if sent and refusal:
+                what = "an event, which stays in the outbox" if sent.event else "a state"
+                cause = f"the broker refused to publish {what}"
+                changes.problems.append(self._hold(sent, cause, refusal))
+            elif sent:
+                self._holds.taken(sent)
+                changes.sent += [sent.event] if sent.event else []
+        if traffic.unanswered is not None:
+            self._sent_up_to, self._outbox_changed = 0, True
+        if unanswered := [sent for sent in traffic.unanswered or () if sent]:
+            if culprit := self._holds.culprit(unanswered, now):
+                cause, detail = "the broker hangs up on a message", f"{culprit.size:,} bytes"
+                changes.problems.append(self._hold(culprit, cause, detail))
+            for sent in unanswered:  # a removal would not be sent again with the states
+                if sent.stream:
+                    self.touch(sent.stream)
+        return changes
 
-    def send(self, flush: bool = False) -> None:
-        link, now = self._link, time.monotonic()
-        if now > self._retry_at and link.idle:
-            self._sent_up_to, self._retry_at, self.outbox_changed = 0, math.inf, True
-        if self.outbox_changed and (room := link.room) > 0:
+    def send(self, flush: bool = False) -> Changes:
+        changes, now = Changes(), time.monotonic()
+        for stream in self._holds.ended(now):
+            self._sent_up_to, self._outbox_changed = 0, True
+            self.touch(stream) if stream else self._announce_self()
+        self._sent_alone &= not self._link.idle
+        self._waiting = not (
+            self._send_retained(changes, spare=0)
+            and self._send_events(changes)
+            and self._send_states(changes, math.inf if flush else now)
+        )
+        return changes
+
+    def _send_events(self, changes: Changes) -> bool:
+        """Like the other senders, it says whether it got through all that is due."""
+        if self._outbox_changed:
+            if (room := self._link.room) <= 0:
+                return False
             events = self._store.unsent(self._sent_up_to, room)
             for number, topic, body in events:
-                link.publish(topic, body, token=number)
+                stream = msgspec.json.decode(body, type=_Addressed).stream
+                if not self._offer(_Outgoing(topic, body, stream, number), changes, spare=0):
+                    return False
                 self._sent_up_to = number
-            self.outbox_changed = len(events) == room
-        spare = KEPT_FOR_EVENTS if link.window > KEPT_FOR_EVENTS else 0
-        while self._due and link.room > spare and (flush or next(iter(self._due.values())) <= now):
-            self._send_state(self._due.popitem(last=False)[0])
+            self._outbox_changed = len(events) == room
+        return True
 
-    def _send_state(self, stream: str) -> None:
-        summary = self._summarise(stream)
+    def _send_states(self, changes: Changes, now: float) -> bool:
+        spare = KEPT_FOR_EVENTS if self._link.grants.window > KEPT_FOR_EVENTS else 0
+        while self._due and next(iter(self._due.values())) <= now:
+            if self._link.room <= spare:
+                return False
+            stream, _ = self._due.popitem(last=False)
+            try:
+                self._retained += self._state_of(stream)
+            except Exception as error:  # the other streams go on
+                unsent = Sent(self._outlets.state(stream), stream, 0, 0, now)
+                changes.problems.append(self._hold(unsent, "a state can't be made", repr(error)))
+            if not self._send_retained(changes, spare):
+                return False
+        return True
+
+    def _send_retained(self, changes: Changes, spare: int) -> bool:
+        while self._retained and self._offer(self._retained[0], changes, spare):
+            self._retained.popleft()
+        return not self._retained
+
+    def _offer(self, message: _Outgoing, changes: Changes, spare: int) -> bool:
+        """Publish a message, or pass it over while its topic is held. False if it has to wait."""
+        link, holds, topic = self._link, self._holds, message.topic
+        if holds.is_held(topic):
+            if not message.body:
+                holds.forget(topic)
+            return True
+        alone = holds.is_suspect(topic)
+        if self._sent_alone or link.room <= spare or (alone and not link.idle):
+            return False
+        limit = holds.limit(topic, link.grants.largest_payload(topic))
+        body = shortened(message.body, limit)
+        size = len(message.body if body is None else body)
+        sent = Sent(topic, message.stream, message.event, size, time.monotonic())
+        if body is None:
+            cause, detail = "the broker does not take a message", f"{size:,} bytes"
+            changes.problems.append(self._hold(sent, cause, detail))
+            return True
+        if body is not message.body:
+            cause = "a message was shortened to fit the broker"
+            changes.problems.append(Problem(topic, cause, f"to {size:,} bytes", skipped=False))
+        link.publish(topic, body, retain=not message.event, token=sent)
+        self._sent_alone = alone
+        return True
+
+    def _hold(self, sent: Sent, cause: str, detail: str) -> Problem:
+        reason = f"{cause} on {sent.topic}: {detail}"
+        self._holds.hold(sent.topic, sent.stream, reason, time.monotonic())
+        return Problem(sent.topic, cause, detail, skipped=False)
+
+    def _announce_self(self) -> None:
+        if (online := _Outgoing(self._outlets.status, b"online")) not in self._retained:
+            self._retained.appendleft(online)
+
+    def _state_of(self, stream: str) -> list[_Outgoing]:
+        summary, messages = self._summarise(stream), []
         if self._discovery and (summary is None or stream not in self._discovered):
-            topic, config = self._outlets.discovery(stream)
-            self._link.publish(topic, msgspec.json.encode(config) if summary else b"", retain=True)
+            config = msgspec.json.encode(discovery(self._outlets, stream)) if summary else b""
+            messages.append(_Outgoing(self._outlets.discovery(stream), config, stream))
             self._discovered.add(stream)
-        payload = msgspec.json.encode(summary) if summary else b""
-        self._link.publish(self._outlets.state(stream), payload, retain=True)
-        if summary:
-            self._board.streams[stream] = summary
-        else:
-            self._board.remove(stream)
+        if summary is None:
             self._discovered.discard(stream)
+        body = msgspec.json.encode(summary) if summary else b""
+        return [*messages, _Outgoing(self._outlets.state(stream), body, stream)]
+
+
+class _Addressed(msgspec.Struct):
+    stream: str = ""

@@ -1,48 +1,72 @@
-"""Knowing a redelivery: the broker sends it with the DUP flag and the same packet id."""
+"""Knowing a redelivery: the broker sends it with the DUP flag and the same packet id.
 
-import collections
+Most brokers count their ids upward, and there a receipt is kept for long, which also covers a
+broker that crashes and forgets our acknowledgements. Others take the lowest free id, so that a new
+message can look like an old one. There a receipt retires once its acknowledgement has arrived.
+"""
+
 import zlib
 from collections.abc import Iterable
 
+from streams.mqtt import Delivery
+
 # More than any window of unacknowledged messages, and well short of where packet ids wrap.
 REMEMBERED = 20_000
+ID_BITS = 16
 
 
 class Receipts:
-    def __init__(self, stored: Iterable[tuple[int, list[int]]]) -> None:
-        self.fresh: list[int] = []
-        self._batches: collections.deque[tuple[int, list[int]]] = collections.deque()
-        self._known: set[int] = set()
-        self._count = 0
-        for batch, marks in stored:
-            self._known.update(marks)
-            self.fresh = marks
-            self.close(batch)
+    """A receipt is a checksum of topic and payload, with the packet id in its low bits."""
 
-    def is_repeat(self, packet_id: int, topic: str, payload: bytes, dup: bool) -> bool:
-        mark = zlib.crc32(payload, zlib.crc32(topic.encode())) << 16 | packet_id
-        if dup and mark in self._known:
-            return True
-        self._known.add(mark)
-        self.fresh.append(mark)
-        return False
+    def __init__(self, stored: Iterable[tuple[int, list[int]]], batch: int) -> None:
+        self._batches = dict(stored)
+        self._latest = {
+            mark % 2**ID_BITS: (mark, number)
+            for number, marks in self._batches.items()
+            for mark in marks
+        }
+        self._count = sum(map(len, self._batches.values()))
+        self._batch = self._connected_at = batch
+        self._fresh: list[int] = []
+        self._retired: list[int] = []
+        self._ids_are_reused = False
 
-    def close(self, batch: int) -> None:
-        """File the fresh marks under a batch, and forget the oldest."""
-        if self.fresh:
-            self._batches.append((batch, self.fresh))
-            self._count += len(self.fresh)
-            self.fresh = []
-        while self._count > REMEMBERED and len(self._batches) > 1:
-            _, marks = self._batches.popleft()
-            self._count -= len(marks)
-            self._known.difference_update(marks)
+    def is_repeat(self, message: Delivery) -> bool:
+        content = zlib.crc32(message.payload, zlib.crc32(message.topic.encode()))
+        mark, earlier = content << ID_BITS | message.packet_id, self._latest.get(message.packet_id)
+        self._latest[message.packet_id] = mark, self._batch
+        self._fresh.append(mark)
+        repeat = earlier is not None and message.again and earlier[0] == mark
+        self._ids_are_reused |= earlier is not None and not repeat
+        return repeat
 
-    def forget(self) -> None:
+    def connect(self, session_kept: bool) -> None:
         """A new session starts its packet ids anew."""
-        self._batches.clear()
-        self._known.clear()
-        self._count = 0
+        self._connected_at = self._batch
+        if not session_kept:
+            self._retire(list(self._batches))
 
-    def oldest(self, current: int) -> int:
-        return self._batches[0][0] if self._batches else current
+    def confirm(self, batch: int) -> None:
+        """This connection's acknowledgements have arrived, up to those of that batch."""
+        if self._ids_are_reused:
+            self._retire([n for n in self._batches if self._connected_at <= n <= batch])
+
+    def changes(self) -> tuple[list[int], list[int]]:
+        """The fresh receipts, which the next batch must hold, and the batches that have retired."""
+        while self._count > REMEMBERED:
+            self._retire([next(iter(self._batches))])
+        fresh, retired, self._fresh, self._retired = self._fresh, self._retired, [], []
+        if fresh:
+            self._batches[self._batch], self._count = fresh, self._count + len(fresh)
+        return fresh, retired
+
+    def advance(self, batch: int) -> None:
+        self._batch = batch
+
+    def _retire(self, batches: list[int]) -> None:
+        for batch in batches:
+            for mark in (marks := self._batches.pop(batch)):
+                if self._latest.get(packet_id := mark % 2**ID_BITS) == (mark, batch):
+                    del self._latest[packet_id]
+            self._count -= len(marks)
+        self._retired += batches

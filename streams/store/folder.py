@@ -6,14 +6,14 @@ from pathlib import Path
 
 from streams.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = 0x54464E43
 DATABASE, LOCK = "state.db", "lock"
 
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
--- Small things by name: the client id, subscriptions, counters, what payload formats remember.
+-- Small things, each under "part:key": see memory.py.
 CREATE TABLE memory (key TEXT PRIMARY KEY, value BLOB NOT NULL);
 -- Each stream as it was after the batch numbered `batch`.
 CREATE TABLE streams (name TEXT PRIMARY KEY, batch INTEGER NOT NULL, snapshot BLOB NOT NULL);
@@ -57,8 +57,8 @@ def create(path: Path) -> None:
     draft.replace(path)
 
 
-def open_checked(path: Path) -> sqlite3.Connection:
-    """A read-only connection to a store that is ours, whole, and of a version that we read."""
+def open_checked(path: Path) -> tuple[sqlite3.Connection, int]:
+    """A read-only connection to a store that is ours and whole, and its version."""
     # With no log beside it the file is complete, and can be read without leaving a trace.
     mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
     database = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
@@ -79,7 +79,7 @@ def open_checked(path: Path) -> sqlite3.Connection:
     except (sqlite3.DatabaseError, InputError) as error:
         database.close()
         raise (error if isinstance(error, InputError) else damaged(path, error)) from None
-    return database
+    return database, version
 
 
 def damaged(path: Path, cause: object) -> InputError:

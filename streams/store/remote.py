@@ -16,6 +16,10 @@ PATIENCE = 15.0
 
 def ask(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
     path = folder / layout.DATABASE
+    try:
+        encoded = msgspec.json.encode(request)
+    except UnicodeEncodeError as error:
+        raise InputError(f"{error.object!r} is not UTF-8") from None
     if not path.is_file():
         raise InputError(f"{folder} is not a state folder")
     if lock := layout.try_lock(folder):
@@ -26,7 +30,7 @@ def ask(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
             sqlite3.connect(path, timeout=PATIENCE, isolation_level=None)
         ) as store:
             insert = "INSERT INTO commands (request) VALUES (?)"
-            number = store.execute(insert, (msgspec.json.encode(request),)).lastrowid
+            number = store.execute(insert, (encoded,)).lastrowid
             try:
                 reply: dict[str, Any] = msgspec.json.decode(_await_reply(store, number))
             finally:

@@ -22,7 +22,10 @@ class StoreFull(Failure):
 
 @dataclass
 class Batch:
-    """All that one transaction makes durable. None in `memory` or `snapshots` deletes the entry."""
+    """All that one transaction makes durable. None in `memory` or `snapshots` deletes the entry.
+
+    The journal goes up to the batch `journal_from`, and the receipts of the batches `retired`.
+    """
 
     entries: list[Any] = field(default_factory=list)
     marks: list[int] = field(default_factory=list)
@@ -32,17 +35,19 @@ class Batch:
     sent: list[int] = field(default_factory=list)
     replies: dict[int, bytes] = field(default_factory=dict)
     journal_from: int = 0
-    receipts_from: int = 0
+    retired: list[int] = field(default_factory=list)
 
 
 class Store:
     """With no folder it lives in memory, and serves as the outbox alone.
 
     A folder is only read until `begin_writing`, so that one found damaged is left as it was.
+    One of an older `version` becomes current with the first commit, which must rewrite all of it.
     """
 
     def __init__(self, folder: Path | None, history: int) -> None:
         self.durable, self._history = folder is not None, history
+        self.version = layout.FORMAT_VERSION
         self._lock: sqlite3.Connection | None = None
         if folder is None:
             self.path = Path(":memory:")
@@ -59,7 +64,7 @@ class Store:
                     raise InputError(f"{folder} is in use by another tailfence process")
                 if not self.path.exists():
                     layout.create(self.path)
-                self._database = layout.open_checked(self.path)
+                self._database, self.version = layout.open_checked(self.path)
             except BaseException as error:
                 if self._lock:
                     self._lock.close()
@@ -67,17 +72,23 @@ class Store:
                     raise Failure(f"{folder}: can't keep state there: {error}") from None
                 raise
         with self.reading():
-            self.memory = {key: _unpack(value) for key, value in self._query("* FROM memory")}
-        self.batch: int = self.memory.pop("batch", 0) + 1
+            last = self._query("value FROM memory WHERE key = 'batch'").fetchone()
+            self.batch: int = (_unpack(last[0]) if last else 0) + 1
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[None]:
         """Whatever can't be read inside this is reported as damage."""
         try:
             yield
-        except (ValueError, TypeError, sqlite3.Error, msgspec.DecodeError) as error:
+        except InputError:
+            raise
+        except (ValueError, TypeError, LookupError, sqlite3.Error, msgspec.DecodeError) as error:
             self.close()
             raise layout.damaged(self.path, error) from None
+
+    def memory(self) -> dict[str, Any]:
+        rows = self._query("* FROM memory WHERE key != 'batch'")
+        return {key: _unpack(value) for key, value in rows}
 
     def snapshots(self) -> Iterator[tuple[int, bytes]]:
         for batch, sealed in self._query("batch, snapshot FROM streams"):
@@ -129,7 +140,7 @@ class Store:
             raise StoreFull(f"{self.path} can't be written: {error}") from None
         except sqlite3.DatabaseError as error:
             raise Failure(f"{self.path} is damaged: {error}") from None
-        self.batch += 1
+        self.batch, self.version = self.batch + 1, layout.FORMAT_VERSION
         return lost
 
     def close(self) -> None:
@@ -139,14 +150,17 @@ class Store:
 
     def _write(self, database: sqlite3.Connection, batch: Batch) -> int:
         run, number = database.execute, self.batch
-        for table, items, first in (
-            ("journal", batch.entries, batch.journal_from),
-            ("receipts", batch.marks, batch.receipts_from),
-        ):
+        if self.version != layout.FORMAT_VERSION:
+            run("DELETE FROM memory")  # which also begins the transaction that the pragma is in
+            run("DELETE FROM journal")
+            run(f"PRAGMA user_version = {layout.FORMAT_VERSION}")
+        for table, items in (("journal", batch.entries), ("receipts", batch.marks)):
             if items:
                 run(f"INSERT INTO {table} VALUES (?, ?)", (number, _pack(items)))
-            if first:
-                run(f"DELETE FROM {table} WHERE batch < ?", (first,))
+        if batch.journal_from:
+            run("DELETE FROM journal WHERE batch < ?", (batch.journal_from,))
+        for retired in batch.retired:
+            run("DELETE FROM receipts WHERE batch = ?", (retired,))
         for key, value in (batch.memory | {"batch": number}).items():
             if value is None:
                 run("DELETE FROM memory WHERE key = ?", (key,))

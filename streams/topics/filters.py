@@ -1,13 +1,16 @@
 """MQTT topic filters."""
 
+import re
 from collections.abc import Iterable
 from itertools import zip_longest
+
+_FIT = re.compile(r"[^\0\ud800-\udfff]{1,16000}")  # UTF-8, and within 65,535 bytes of it
 
 
 def require_filter(pattern: str) -> None:
     levels = pattern.split("/")
     wildcards_alone = all(len(level) == 1 for level in levels if "+" in level or "#" in level)
-    if not pattern or not wildcards_alone or "#" in levels[:-1] or "\0" in pattern:
+    if not wildcards_alone or "#" in levels[:-1] or not _FIT.fullmatch(pattern):
         raise ValueError(f"{pattern!r} is not a topic filter: + is one whole level, # the last")
 
 
@@ -17,9 +20,8 @@ def matches(pattern: str, topic: str) -> bool:
     >>> matches("plant/+/flow", "plant/p7/flow"), matches("a/#", "a"), matches("#", "$SYS/load")
     (True, True, False)
     """
-    if pattern.startswith("$share/"):
-        pattern = pattern.split("/", 2)[-1]
-    if topic.startswith("$") and pattern[0] in "+#":
+    pattern = _unshared(pattern)
+    if topic.startswith("$") and pattern.startswith(("+", "#")):
         return False
     wanted, levels = pattern.split("/"), topic.split("/")
     if wanted[-1] == "#":
@@ -30,29 +32,41 @@ def matches(pattern: str, topic: str) -> bool:
     )
 
 
-def cover(patterns: Iterable[str]) -> list[str]:
-    """Filters that take all that these do and never overlap, so no message is delivered twice.
+def pruned(patterns: Iterable[str]) -> list[str]:
+    """These filters, less any that takes nothing but what another does.
 
-    >>> cover(["a/+", "+/b", "c/d/e/f", "c/d/e/#"])
-    ['+/+', 'c/d/e/#']
+    >>> pruned(["a/+", "+/b", "c/d/e/f", "c/d/e/#", "a/+"])
+    ['a/+', '+/b', 'c/d/e/#']
     """
-    result: list[str] = []
-    for pattern in patterns:
-        while overlap := next(((f, u) for f in result if (u := _union(f, pattern))), None):
-            result.remove(overlap[0])
-            pattern = overlap[1]
-        result.append(pattern)
-    return result
+    distinct = list(dict.fromkeys(patterns))
+    wide = [pattern for pattern in distinct if "+" in pattern or "#" in pattern]
+    return [f for f in distinct if not any(f != other and _within(f, other) for other in wide)]
 
 
-def _union(a: str, b: str) -> str | None:
-    if a.startswith("$") != b.startswith("$"):
-        return None
-    levels: list[str] = []
-    for x, y in zip_longest(a.split("/"), b.split("/")):
+def overlap(a: str, b: str) -> bool:
+    """Whether some topic is taken by both filters.
+
+    >>> overlap("plant/#", "+/temp"), overlap("plant/+", "home/#"), overlap("a", "a/#")
+    (True, False, True)
+    """
+    for x, y in zip_longest(_unshared(a).split("/"), _unshared(b).split("/")):
         if "#" in (x, y):
-            return "/".join([*levels, "#"])
+            return True
         if x is None or y is None or (x != y and "+" not in (x, y)):
-            return None
-        levels.append(x if x == y else "+")
-    return "/".join(levels)
+            return False
+    return True
+
+
+def _within(narrow: str, wide: str) -> bool:
+    if narrow.startswith("$") and wide[0] in "+#":
+        return False
+    for x, y in zip_longest(narrow.split("/"), wide.split("/")):
+        if y == "#":
+            return True
+        if x in (None, "#") or y not in (x, "+"):
+            return False
+    return True
+
+
+def _unshared(pattern: str) -> str:
+    return pattern.split("/", 2)[-1] if pattern.startswith("$share/") else pattern

@@ -1,7 +1,6 @@
-"""The topics that the service publishes on, and Home Assistant's discovery of them."""
+"""The topics that the service publishes on."""
 
 import hashlib
-from typing import Any
 
 from streams.topics.names import publishable
 
@@ -28,18 +27,9 @@ class Outlets:
     def state(self, stream: str) -> str:
         return f"{self._prefix}/state/{publishable(stream)}"
 
-    def discovery(self, stream: str) -> tuple[str, dict[str, Any]]:
-        """The topic and the config that make a stream a problem sensor."""
-        key = hashlib.sha256(self.state(stream).encode()).hexdigest()[:20]
-        return f"{_DISCOVERY}{key}/config", {
-            "name": stream,
-            "unique_id": f"tailfence_{key}",
-            "device_class": "problem",
-            "state_topic": self.state(stream),
-            "value_template": "{{ 'ON' if value_json.active else 'OFF' }}",
-            "json_attributes_topic": self.state(stream),
-            "availability_topic": self.status,
-            "qos": 1,
-            "device": {"identifiers": [self.status], "name": "tailfence"},
-            "origin": {"name": "tailfence"},
-        }
+    def discovery(self, stream: str) -> str:
+        return f"{_DISCOVERY}{self.key(stream)}/config"
+
+    def key(self, stream: str) -> str:
+        """Letters and digits that tell a stream from all others, also under other prefixes."""
+        return hashlib.sha256(self.state(stream).encode()).hexdigest()[:20]

@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from detector.verdicts import STATES
-from streams.service.board import Board
+from streams.service.status import ODD, ServiceStatus
 
 LABELLED_STREAMS = 100
 COUNTERS = {
@@ -16,6 +16,8 @@ COUNTERS = {
     "redelivered": "Messages that came again and were counted once",
     "events": "Events put in the history",
     "connections": "Connections made to the broker",
+    "sessions_lost": "Connections on which the broker no longer had our session",
+    "reloads_refused": "Configs that were read again and refused",
     "calibrations_by_sdp": "Background calibrations accepted from the SDP",
     "calibrations_by_quadrature": "Background calibrations that fell back to quadrature",
     "calibrator_restarts": "Restarts of the calibrator's process",
@@ -23,11 +25,16 @@ COUNTERS = {
 GAUGES = {
     "outbox": "Events that the broker has not yet confirmed",
     "calibrator_backlog": "Streams waiting for the SDP",
+    "memory_bytes": "What the streams are reckoned to take",
+    "memory_budget_bytes": "What they may take",
+    "session_expiry_seconds": "For how long the broker keeps our session, if it says",
 }
 TOTALS = {
     "samples": "Samples accepted",
     "judged": "Samples judged",
     "alarms": "Samples that alarmed",
+    "gaps": "Gaps in streams' times or sequence numbers",
+    "lost": "Samples that those gaps lack",
 }
 PER_STREAM = {
     "active": "Whether an incident is open",
@@ -37,27 +44,29 @@ PER_STREAM = {
 }
 
 
-def exposition(board: Board) -> bytes:
+def exposition(status: ServiceStatus) -> bytes:
     registry = CollectorRegistry()
-    registry.register(_BoardCollector(board))
+    registry.register(_StatusCollector(status))
     return generate_latest(registry)
 
 
-class _BoardCollector(Collector):
-    def __init__(self, board: Board) -> None:
-        self._board = board
+class _StatusCollector(Collector):
+    def __init__(self, status: ServiceStatus) -> None:
+        self._status = status
 
     def collect(self) -> Iterator[Metric]:
-        board, streams = self._board, list(self._board.streams.values())
+        status, streams = self._status, list(self._status.streams.values())
+        totals, gauges = dict(status.totals), {"outbox": 0, "calibrator_backlog": 0} | status.gauges
         yield GaugeMetricFamily(
-            "tailfence_healthy", "Whether /healthz passes", not board.troubles()
+            "tailfence_healthy", "Whether /healthz passes", not status.troubles()
         )
         for name, text in COUNTERS.items():
-            yield CounterMetricFamily(f"tailfence_{name}", text, board.counts[name])
+            yield CounterMetricFamily(f"tailfence_{name}", text, status.counts[name])
         for name, text in GAUGES.items():
-            yield GaugeMetricFamily(f"tailfence_{name}", text, board.gauges.get(name, 0))
+            if name in gauges:
+                yield GaugeMetricFamily(f"tailfence_{name}", text, gauges[name])
         for key, text in TOTALS.items():
-            yield CounterMetricFamily(f"tailfence_{key}", text, sum(s[key] for s in streams))
+            yield CounterMetricFamily(f"tailfence_{key}", text, totals.get(key, 0))
         active = sum(stream["active"] for stream in streams)
         yield GaugeMetricFamily("tailfence_streams_active", "Streams with an open incident", active)
 
@@ -66,11 +75,9 @@ class _BoardCollector(Collector):
         for state in STATES:
             by_state.add_metric([state], states[state])
         yield by_state
-        odd = sum(
-            (collections.Counter(s["odd_times"]) for s in streams), collections.Counter[str]()
-        )
+        odd = {key.removeprefix(ODD): n for key, n in totals.items() if key.startswith(ODD)}
         for name, text, counts in (
-            ("skipped", "Messages and samples skipped", dict(board.problems.counts)),
+            ("skipped", "Messages and samples skipped", dict(status.problems.counts)),
             ("odd_times", "Samples with a late, repeated or absurd time", odd),
         ):
             family = CounterMetricFamily(f"tailfence_{name}", text, labels=["cause"])

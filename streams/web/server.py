@@ -23,7 +23,7 @@ from starlette.routing import Route
 from streams.config import ServiceSettings
 from streams.config.secrets import read_secret
 from streams.errors import Failure, InputError
-from streams.service.board import Board
+from streams.service import ServiceStatus
 from streams.web.assets import page
 from streams.web.metrics import exposition
 
@@ -34,13 +34,13 @@ log = logging.getLogger("tailfence")
 
 
 @contextlib.contextmanager
-def serving(settings: ServiceSettings, board: Board) -> Iterator[str]:
+def serving(settings: ServiceSettings, status: ServiceStatus) -> Iterator[str]:
     """Yields the page's URL."""
     token = read_secret(settings.token_file, "TAILFENCE_TOKEN")
     with _listening(settings.http or "", token) as (listener, host):
         names = {host, "localhost", socket.gethostname(), *settings.http_hosts}
         local = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
-        app = _application(board, token, {name.lower() for name in names}, local)
+        app = _application(status, token, {name.lower() for name in names}, local)
         options: dict[str, Any] = {"log_config": None, "access_log": False, "lifespan": "off"}
         limits: dict[str, Any] = {"limit_concurrency": 100, "timeout_graceful_shutdown": 1}
         server = uvicorn.Server(uvicorn.Config(app, ws="none", **options, **limits))
@@ -76,7 +76,9 @@ def _listening(address: str, token: str | None) -> Iterator[tuple[socket.socket,
         yield listener, host
 
 
-def _application(board: Board, token: str | None, names: set[str], local: bool) -> Starlette:
+def _application(
+    status: ServiceStatus, token: str | None, names: set[str], local: bool
+) -> Starlette:
     document, policy = page("live.js", "tailfence")
     headers = {"Content-Security-Policy": policy + "; frame-ancestors 'none'"}
 
@@ -95,20 +97,20 @@ def _application(board: Board, token: str | None, names: set[str], local: bool) 
         return HTMLResponse(document, headers=headers)
 
     async def health(request: Request) -> Response:
-        troubles = board.troubles()
+        troubles = status.troubles()
         return PlainTextResponse(("; ".join(troubles) or "ok") + "\n", 503 if troubles else 200)
 
     async def metrics(request: Request) -> Response:
-        return Response(exposition(board), media_type=CONTENT_TYPE_LATEST)
+        return Response(exposition(status), media_type=CONTENT_TYPE_LATEST)
 
     async def streams(request: Request) -> Response:
         limit = request.query_params.get("limit", "100")
         if not (limit.isdecimal() and len(limit) < 10):
             return _json({"error": "limit must be a whole number"}, 400)
-        return _json(board.overview(request.query_params.get("search", ""), int(limit)))
+        return _json(status.overview(request.query_params.get("search", ""), int(limit)))
 
     async def stream(request: Request) -> Response:
-        detail = board.detail(request.query_params.get("name", ""))
+        detail = status.detail(request.query_params.get("name", ""))
         return _json(detail) if detail else _json({"error": "there is no such stream"}, 404)
 
     paths = {

@@ -16,7 +16,6 @@ from benchmarks.rig import until
 from detector import Detector
 from detector.detector import HostedDetector
 from detector.snapshot import moves
-from streams.service.watch import Watch
 from tests.releases import interface, stored
 
 HERE = Path(__file__).parent
@@ -144,7 +143,6 @@ def test_a_state_folder_with_a_damaged_snapshot_is_left_untouched(cli, broker, f
     with contextlib.closing(sqlite3.connect(path)) as database, database:
         query = "SELECT snapshot FROM streams WHERE name = 'learned/health'"
         watch = msgspec.msgpack.decode(database.execute(query).fetchone()[0][4:])
-        assert Watch.from_bytes(msgspec.msgpack.encode(watch)).name == "learned/health"
         watch["monitor"]["detector"] = watch["monitor"]["detector"][:-1]
         data = msgspec.msgpack.encode(watch)
         update = "UPDATE streams SET snapshot = ? WHERE name = 'learned/health'"

@@ -11,6 +11,7 @@ import pytest
 
 from benchmarks.rig import TAILFENCE, Client, Process, Proxy, until
 from streams.payloads.sparkplug import payload_type
+from streams.service.clock import Moment
 from streams.service.flood import Flood
 from streams.service.silence import Rhythm
 from tests.detector.signals import process
@@ -171,11 +172,11 @@ def test_silence_is_an_incident_but_our_own_outage_is_not(broker, client, servic
 
 
 def test_silence_is_judged_by_a_streams_own_period():
-    rhythm = Rhythm(0)
+    rhythm = Rhythm(0, 0)
     for arrival in [*range(0, 6000, 300), *np.linspace(5700, 5701, 1000)]:
-        rhythm.note(arrival, listening_since=0)
+        rhythm.note(arrival, True, listening_since=0)
     assert rhythm.limit == pytest.approx(1500, rel=0.02)
-    rhythm.note(90_000, listening_since=89_000)
+    rhythm.note(90_000, True, listening_since=89_000)
     assert rhythm.limit == pytest.approx(1500, rel=0.02)
 
 
@@ -249,10 +250,10 @@ def test_a_flood_is_summarised_and_nothing_is_hidden(client, service):
 
 
 def test_a_flood_is_updated_and_ends():
-    flood = Flood(None, 0)
+    flood = Flood({}, Moment(T, 0))
     for second in range(11):
-        flood.count("pump", second)
-    notices = [flood.review(now) for now in (11, 12, 80, 700, 800)]
+        flood.count("pump", Moment(T, second))
+    notices = [flood.review(Moment(T, now)) for now in (11, 12, 80, 700, 800)]
     assert [notice and notice["event"] for notice in notices] == [
         "raised",
         None,

@@ -46,6 +46,8 @@ function showOverview(overview, chosen) {
   remarks.replaceChildren(...[
     !overview.total && "No sample has come yet.",
     more > 0 && `And ${count(more)} more: search to find them.`,
+    ...overview.warnings.map((warning) => `Warning: ${warning}.`),
+    ...overview.set_aside.map(({ stream, reason }) => `${stream} is set aside: ${reason}.`),
     ...overview.problems.map((problem) => `Skipped ${count(problem.count)}: ${problem.cause}.`),
   ].filter(Boolean).map((text) => element("p", "", text)));
 }

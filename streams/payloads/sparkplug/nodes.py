@@ -1,0 +1,163 @@
+"""What is known of edge nodes and their devices, and the readings that their messages make."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from streams.errors import PayloadError
+from streams.payloads.fields import Fields
+from streams.payloads.limits import require_few_values, require_name, too_many_channels
+from streams.payloads.sparkplug import wire
+from streams.samples import MAX_CHANNELS, Reading
+from streams.store import Memory
+
+NAMESPACE = "spBv1.0/"
+MAX_METRICS = 80 * MAX_CHANNELS
+MAX_NAME_BYTES = 256 << 20  # of all devices' metrics together
+BYTES_PER_METRIC = 250
+_CONTROL = ("bdSeq", "Node Control/", "Device Control/", "Properties/", "Node Info/")
+
+
+class MissedBirth(PayloadError):
+    """Data that can't be understood until the node, named by `command_topic`, is born again."""
+
+    def __init__(self, group: str, node: str) -> None:
+        super().__init__("Sparkplug data before its birth", "restart the node, or use --rebirth")
+        self.command_topic = f"{NAMESPACE}{group}/NCMD/{node}"
+
+
+@dataclass
+class Device:
+    """A device, or a node itself: its metrics by alias, their types, and their latest values."""
+
+    names: dict[str, str] = field(default_factory=dict)
+    types: dict[str, int] = field(default_factory=dict)
+    values: dict[str, float] = field(default_factory=dict)
+    session: int | None = None
+    seen: float = 0.0
+
+    @property
+    def size(self) -> int:
+        return sum(BYTES_PER_METRIC + len(name) for name in (*self.types, *self.names.values()))
+
+
+class Nodes:
+    """Devices are kept by their streams' names, until their death or until they expire."""
+
+    def __init__(self, stored: Mapping[str, Any]) -> None:
+        self._devices = Memory("sparkplug device", Device, stored)
+        self.changes = self._devices.changes
+        self._most, self._size = 0, sum(device.size for device in self._devices.entries.values())
+        self._by_node: dict[str, dict[str, None]] = {}
+        for stream in self._devices.entries:
+            self._by_node.setdefault(_node_of(stream), {})[stream] = None
+
+    def configure(self, most_devices: int) -> None:
+        self._most = most_devices
+
+    def read(self, topic: str, data: bytes, fields: Fields, now: float) -> list[Reading]:
+        _, group, kind, edge, *below = (*topic.split("/"), "", "", "")[
+            : max(topic.count("/"), 3) + 1
+        ]
+        if kind[1:] not in ("BIRTH", "DATA", "DEATH"):
+            return []
+        payload, stream = wire.parse(data), "/".join([topic.split("/")[0], group, edge, *below])
+        if len(payload.metrics) > MAX_METRICS:
+            raise PayloadError(f"more than {MAX_METRICS:,} Sparkplug metrics")
+        if kind.endswith("DEATH"):
+            return self._bury(stream, topic, payload, whole_node=kind == "NDEATH")
+        known = self._devices.entries.get(stream)
+        device = _born(payload) if kind.endswith("BIRTH") else known or Device()
+        changes = _changes(payload, device, fields, is_birth=kind.endswith("BIRTH"))
+        if changes is None:
+            raise MissedBirth(group, edge)
+        samples, readings, values = _merged(changes), [], device.values
+        require_few_values(len(samples) * max(len(values), *map(len, changes.values()), 0))
+        for stamp, changed in samples:
+            values = {k: v for k, v in (values | changed).items() if math.isfinite(v)}
+            if len(values) > MAX_CHANNELS:
+                raise too_many_channels()
+            readings.append(Reading(stream, fields.time(stamp or None), values, topic))
+        if device is not known:
+            self._add(stream, device)
+        device = self._devices.edit(stream)
+        device.values, device.seen = values, now
+        return readings
+
+    def expire(self, before: float) -> None:
+        for stream in [s for s, device in self._devices.entries.items() if device.seen < before]:
+            self._remove(stream)
+
+    def _bury(self, stream: str, topic: str, payload: Any, whole_node: bool) -> list[Reading]:
+        node, session = self._devices.entries.get(stream), _session(payload)
+        if whole_node and node and None not in (session, node.session) and session != node.session:
+            return []  # the will of an earlier connection, delivered late
+        ended = list(self._by_node.get(stream, ())) if whole_node else [stream]
+        return [Reading(name, None, {}, topic, gone=True) for name in ended if self._remove(name)]
+
+    def _add(self, stream: str, device: Device) -> None:
+        known = self._devices.entries.get(stream)
+        if known is None and len(self._devices.entries) >= self._most:
+            raise PayloadError(f"more than {self._most:,} devices", "raise max_streams")
+        if self._size + device.size - (known.size if known else 0) > MAX_NAME_BYTES:
+            raise PayloadError(f"more than {MAX_NAME_BYTES >> 20} MiB of Sparkplug births")
+        self._remove(stream)
+        self._devices.entries[stream], self._size = device, self._size + device.size
+        self._by_node.setdefault(_node_of(stream), {})[stream] = None
+
+    def _remove(self, stream: str) -> bool:
+        if device := self._devices.remove(stream):
+            self._size -= device.size
+            del self._by_node[node := _node_of(stream)][stream]
+            if not self._by_node[node]:
+                del self._by_node[node]
+        return device is not None
+
+
+def _node_of(stream: str) -> str:
+    return "/".join(stream.split("/")[:3])
+
+
+def _session(payload: Any) -> int | None:
+    return next((m.long_value or m.int_value for m in payload.metrics if m.name == "bdSeq"), None)
+
+
+def _born(payload: Any) -> Device:
+    for metric in payload.metrics:
+        require_name(metric.name)
+    return Device(
+        names={str(m.alias): m.name for m in payload.metrics if m.HasField("alias")},
+        types={m.name: m.datatype for m in payload.metrics},
+        session=_session(payload),
+    )
+
+
+def _changes(
+    payload: Any, device: Device, fields: Fields, is_birth: bool
+) -> dict[int, dict[str, float]] | None:
+    """The new values by their times; None if an alias is not known."""
+    changes: dict[int, dict[str, float]] = {}
+    for metric in payload.metrics:
+        name = metric.name or device.names.get(str(metric.alias))
+        if name is None:
+            return None
+        datatype = metric.datatype or device.types.get(name, wire.BOOLEAN)
+        numeric = datatype in wire.NUMERIC and not name.startswith(_CONTROL)
+        if numeric and not metric.is_historical and fields.is_channel(name):
+            # A birth repeats each metric's last change, however old: it is one sample, of now.
+            stamp = payload.timestamp if is_birth else metric.timestamp or payload.timestamp
+            changes.setdefault(stamp, {})[name] = wire.value_of(metric, datatype)
+    return changes
+
+
+def _merged(changes: dict[int, dict[str, float]]) -> list[tuple[int, dict[str, float]]]:
+    """Changes make one sample, at the latest of their times, until a metric comes again."""
+    samples: list[tuple[int, dict[str, float]]] = []
+    for stamp, values in sorted(changes.items()):
+        if samples and values.keys().isdisjoint(samples[-1][1].keys()):
+            earlier = samples.pop()[1]
+            earlier.update(values)
+            values = earlier
+        samples.append((stamp, values))
+    return samples

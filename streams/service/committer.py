@@ -1,0 +1,90 @@
+"""Changes into the store, in one transaction."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+
+from streams.service.changes import Changes, Problem
+from streams.service.checkpoints import Checkpoints
+from streams.service.receipts import Receipts
+from streams.service.status import ServiceStatus
+from streams.service.table import StreamTable
+from streams.store import Batch, Store, StoreFull
+from streams.topics import Outlets
+
+IDLE_COMMIT_EVERY = 60.0  # so that the stored clock is never far behind
+
+log = logging.getLogger("tailfence")
+
+
+class Committer:
+    """`clock` gives the clock's memory, which goes with every batch."""
+
+    def __init__(
+        self,
+        store: Store,
+        table: StreamTable,
+        receipts: Receipts,
+        outlets: Outlets,
+        clock: Callable[[], dict[str, Any]],
+    ) -> None:
+        self._store, self._table, self._receipts = store, table, receipts
+        self._outlets, self._clock = outlets, clock
+        self._checkpoints, self._written_at = Checkpoints(), time.monotonic()
+
+    def prepare(
+        self, changes: Changes, memory: dict[str, Any], everything: bool
+    ) -> tuple[Batch | None, dict[str, Exception]]:
+        """The batch, if there is anything to write, and the streams that could not be put in it."""
+        batch, failed = Batch(sent=changes.sent, replies=dict(changes.replies)), {}
+        for notice, publish in changes.announcements:
+            stream = notice.get("stream")
+            topic = self._outlets.alarm(stream) if stream else self._outlets.flood
+            try:
+                batch.events.append((topic, msgspec.json.encode(notice), not publish))
+            except Exception as error:
+                failed[stream or topic] = error
+        if self._store.durable:
+            batch.entries, batch.memory = changes.entries, memory
+            batch.marks, batch.retired = self._receipts.changes()
+            names, needed_from = self._checkpoints.due(changes, self._store.batch, everything)
+            batch.journal_from = needed_from if names else 0
+            for name in names:
+                stream = self._table.get(name)
+                try:
+                    batch.snapshots[name] = stream.to_bytes() if stream else None
+                except Exception as error:  # its last snapshot stays, and the others go on
+                    failed[name] = error
+        if batch == Batch() and time.monotonic() < self._written_at + IDLE_COMMIT_EVERY:
+            return None, failed
+        batch.memory |= self._clock()
+        return batch, failed
+
+    def write(self, batch: Batch, status: ServiceStatus, stop: threading.Event) -> bool:
+        """With no room for the batch, wait, and take nothing in. Says whether it had to."""
+        while True:
+            try:
+                lost = self._store.commit(batch)
+                break
+            except StoreFull as error:
+                if stop.is_set():
+                    raise
+                if not status.store_trouble:
+                    log.error(
+                        "%s; is the disk full? No message is acknowledged until it can", error
+                    )
+                status.store_trouble = "the store can't be written"
+                time.sleep(0.5)
+        self._written_at = time.monotonic()
+        self._receipts.advance(self._store.batch)
+        if lost:
+            cause = "events dropped from a full outbox"
+            status.add_problem(Problem("the outbox", cause, "the oldest", lost, skipped=False))
+        waited, status.store_trouble = status.store_trouble is not None, None
+        if waited:
+            log.info("the store can be written again")
+        return waited

@@ -1,0 +1,145 @@
+"""Readings through their streams. Whatever goes wrong with one stream stays with that stream."""
+
+import collections
+import contextlib
+
+from detector.times import duration
+from streams.errors import PayloadError
+from streams.samples import LEFT_OUT, Reading
+from streams.service.changes import Changes, Entry, Problem
+from streams.service.clock import Moment
+from streams.service.stream import LiveStream
+from streams.service.table import StreamTable
+from streams.service.traces import Traces
+
+NEW_STREAMS_AT_ONCE = 5000  # some seconds' work
+MOST_FAILURES = 3
+SHOWN_REFUSALS = 100
+
+
+class Judging:
+    """A stream whose detector fails warms up again. If that keeps happening, it is set aside."""
+
+    def __init__(self, table: StreamTable, traces: Traces | None) -> None:
+        self._table, self._traces = table, traces
+        self._failures: collections.Counter[str] = collections.Counter()
+        self._broken: dict[str, str] = {}
+        self._refused: dict[str, str] = {}
+
+    @property
+    def set_aside(self) -> dict[str, str]:
+        """The streams that are not judged, each with the reason."""
+        return self._refused | self._broken
+
+    def take(self, readings: list[Reading], now: Moment, listening_since: float) -> Changes:
+        changes, watched, started = Changes(), self._table.watched, 0
+        for reading in readings:
+            name = reading.stream
+            if name not in watched and reading.values and reading.copy != "retained":
+                started += 1
+                changes += self._admit(reading, now, at_once=started)
+            if name in self._broken:
+                changes.problems.append(Problem(name, "a stream that is set aside"))
+            elif stream := watched.get(name):
+                changes.entries.append(Entry(name, reading, now, listening_since))
+                changes.touched.append(name)
+                if made := self._guarded(stream, reading, now, listening_since):
+                    changes += made
+        return changes
+
+    def redo(self, entry: Entry) -> Changes:
+        """Repeat a line of the journal. Only a release that judges otherwise gets events."""
+        stream, made = self._table.watched[entry.stream], None
+        if entry.answer:
+            stream.detector.accept(entry.answer)
+        elif entry.reading and entry.stream not in self._broken:
+            made = self._guarded(stream, entry.reading, entry.arrival, entry.listening_since)
+        return made or Changes()
+
+    def fail(self, name: str, cause: str, error: Exception) -> Changes:
+        changes, stream = Changes(), self._table.get(name)
+        self._failures[name] += 1
+        if stream and name not in self._broken:
+            with contextlib.suppress(Exception):  # then the next sample fails too
+                changes = stream.tell(stream.detector.relearn())
+        if self._failures[name] >= MOST_FAILURES:
+            self._broken[name] = f"{cause}: {error!r}"
+        changes.problems.append(Problem(name, f"{cause} and warms up again", repr(error)))
+        return changes
+
+    def pardon(self, name: str) -> None:
+        """Forget what was held against a stream."""
+        for table in (self._failures, self._broken, self._refused):
+            table.pop(name, None)
+
+    def _admit(self, reading: Reading, now: Moment, at_once: int) -> Changes:
+        name = reading.stream
+        try:
+            if at_once > NEW_STREAMS_AT_ONCE:
+                cause = f"more than {NEW_STREAMS_AT_ONCE:,} new streams in one message"
+                raise PayloadError(cause, "later messages can start the rest")
+            changes = self._table.admit(reading, now)
+            if name not in self._table.watched:  # what was kept of it did not fit any more
+                changes += self._table.admit(reading, now)
+        except PayloadError as error:
+            if len(self._refused) < SHOWN_REFUSALS:
+                self._refused[name] = str(error)
+            return Changes(problems=[Problem.of(error, name)])
+        self.pardon(name)
+        return changes
+
+    def _guarded(
+        self, stream: LiveStream, reading: Reading, now: Moment, listening_since: float
+    ) -> Changes | None:
+        try:
+            return self._judge(stream, reading, now, listening_since)
+        except Exception as error:
+            return self.fail(stream.name, "a detector failed", error)
+
+    def _judge(
+        self, stream: LiveStream, reading: Reading, now: Moment, listening_since: float
+    ) -> Changes | None:
+        """None for most samples, which change nothing that the journal can't redo."""
+        if reading.gone:
+            return stream.fall_silent("announced", now)
+        waited = now.steady - stream.rhythm.seen
+        case, time = stream.admit(reading, now, listening_since)
+        changes, values = None, reading.sample
+        if stream.silence and case.alive:
+            changes = stream.end_silence(f"heard again after {duration(max(waited, 0))}", now)
+        if not case.judged:
+            return changes
+        if not stream.is_routine(values):
+            values, made = self._fit_keys(stream, values)
+            changes = _both(changes, made)
+        verdict = stream.judge(values, time)
+        if self._traces is not None:
+            self._traces.add(
+                stream.name, now.wall if time is None else time, verdict, stream.detector
+            )
+        return _both(changes, stream.tell(verdict.events)) if verdict.events else changes
+
+    def _fit_keys(
+        self, stream: LiveStream, values: dict[str, float]
+    ) -> tuple[dict[str, float], Changes]:
+        """The known channels go on, whatever becomes of the other keys."""
+        values, new = stream.sort(values)
+        try:
+            changes = self._table.widen(stream, new) if new else Changes()
+        except PayloadError as error:
+            return stream.known(values), Changes(problems=[Problem.of(error, stream.name)])
+        known = stream.known(values)
+        if left_out := [key for key in values if key not in known]:
+            if not stream.named.closed:
+                changes.problems.append(Problem(stream.name, LEFT_OUT, left_out[0], len(left_out)))
+            elif not known:
+                cause = "a sample with none of its model's channels"
+                changes.problems.append(Problem(stream.name, cause, left_out[0]))
+        return known, changes
+
+
+def _both(first: Changes | None, second: Changes) -> Changes:
+    if first is None:
+        return second
+    first += second
+    return first

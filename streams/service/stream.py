@@ -1,0 +1,194 @@
+"""One live stream: its detector, and all that the service keeps beside it."""
+
+import dataclasses
+import math
+import uuid
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+import msgspec
+
+from detector import Event, ModelError, Verdict
+from detector.detector import HostedDetector
+from detector.names import fold
+from detector.times import duration, seconds
+from streams.config import StreamConfig
+from streams.judging import NamedDetector, Notice
+from streams.payloads.sparkplug import NAMESPACE
+from streams.samples import Keys, Reading, Ruling, Timeline, respelled
+from streams.service.alarms import Alarms
+from streams.service.changes import Announcement, Changes
+from streams.service.clock import Moment
+from streams.service.silence import SHORTEST, Rhythm
+from streams.text import format_time
+
+Silence = Literal["noticed", "announced"]
+
+
+@dataclass
+class LiveStream:
+    """These fields are what a state folder stores. `asked` are the channels that settings name."""
+
+    named: NamedDetector
+    topic: str
+    rhythm: Rhythm
+    last_seen: float
+    asked: tuple[str, ...] = ()
+    timeline: Timeline = field(default_factory=Timeline)
+    keys: Keys = field(default_factory=Keys)
+    alarms: Alarms = field(default_factory=Alarms)
+    silence: Silence | None = None
+    silences: int = 0
+    score: float | None = None
+
+    def __post_init__(self) -> None:
+        self.name, self.detector = self.named.name, self.named.detector
+        self._known = set(self.detector.channels)
+        self._patience: float | None = None
+        self._reports_changes = False
+
+    @classmethod
+    def start(cls, reading: Reading, config: StreamConfig, now: Moment) -> Self:
+        """Raises `ValueError` if the reading does not fit the settings."""
+        origin, channels = uuid.uuid4().hex[:12], list(reading.sample)
+        named = NamedDetector.start(reading.stream, origin, channels, config, live=True)
+        if reading.time is None:
+            named.detector.expect_arrival_times()
+        stream = cls(named, reading.topic, Rhythm(now.steady, now.steady), now.wall)
+        stream._take_settings(config)
+        return stream
+
+    def to_bytes(self) -> bytes:
+        return msgspec.msgpack.encode(self, enc_hook=HostedDetector.to_bytes)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        return msgspec.msgpack.decode(
+            data, type=cls, dec_hook=lambda kind, value: HostedDetector.from_bytes(value)
+        )
+
+    @property
+    def silent_at(self) -> tuple[float, float]:
+        """Since when it has given no sign of life, and for how long it may."""
+        if self._reports_changes:  # so only its word that it has no value left is a silence
+            return self.rhythm.lifeless_since, SHORTEST
+        return self.rhythm.seen, self._patience or self.rhythm.limit
+
+    def admit(self, reading: Reading, now: Moment, listening_since: float) -> Ruling:
+        ruling = self.timeline.admit(reading, now.wall, self.detector.needs_times)
+        if ruling.case.alive:
+            self.last_seen = now.wall
+        if ruling.case.alive or reading.copy != "retained":
+            self.rhythm.note(now.steady, ruling.case.alive, listening_since)
+        return ruling
+
+    def is_routine(self, values: dict[str, float]) -> bool:
+        """Whether these keys need no `sort`."""
+        return self._known.issuperset(values) and not self.keys.on_trial
+
+    def sort(self, values: dict[str, float]) -> tuple[dict[str, float], list[str]]:
+        """The values under their channels' own spelling, and the keys that should be channels."""
+        values = respelled(values, self._known, [n for n in self.asked if n in self._known])
+        return values, [] if self.named.closed else self.keys.admit(values, self._known)
+
+    def widen(self, names: Iterable[str]) -> None:
+        for name in names:
+            self.detector.add_channel(name)
+            self._known.add(name)
+
+    def known(self, values: dict[str, float]) -> dict[str, float]:
+        return {name: value for name, value in values.items() if name in self._known}
+
+    def judge(self, values: dict[str, float], time: float | None) -> Verdict:
+        verdict = self.detector.process(values, time)
+        self.score = verdict.score
+        return verdict
+
+    def tell(self, events: Iterable[Event]) -> Changes:
+        """Put events on record. With or without any, the stream is saved by the next commit."""
+        return Changes.of(self.name, [self.alarms.record(self.named.notice(e)) for e in events])
+
+    def fall_silent(self, how: Silence, now: Moment) -> Changes:
+        if self.silence:
+            return Changes()
+        self.silence, self.silences = how, self.silences + 1
+        waited = duration(now.steady - self.rhythm.seen)
+        if how == "announced":
+            note = "the source has announced its end"
+        elif self.rhythm.lifeless_since < math.inf:
+            note = f"no new reading for {waited}: only missing values or repeats have come"
+        else:
+            note = f"nothing heard for {waited}"
+        return self.tell([self._silence_event("raised", now, note)])
+
+    def end_silence(self, note: str, now: Moment) -> Changes:
+        events = [self._silence_event("cleared", now, note)] if self.silence else []
+        self.silence = None
+        return self.tell(events)
+
+    def clear(self, note: str, now: Moment) -> Changes:
+        """End all its incidents for this reason."""
+        changes = self.tell(self.detector.clear(note))
+        changes += self.end_silence(note, now)
+        return changes
+
+    def acknowledge(self, now: Moment) -> Changes:
+        time = format_time(round(now.wall, 3))
+        return self._retell(self.alarms.acknowledge(), event="acknowledged", time=time)
+
+    def unshelve(self) -> Changes:
+        return self._retell(self.alarms.unshelve(), note="raised while the stream was shelved")
+
+    def reconfigure(self, config: StreamConfig, now: Moment) -> tuple[str | None, Changes]:
+        """Says what had to restart. Raises `ValueError` where nothing learned can be kept."""
+        before, channels = self.detector.settings, self.detector.channels
+        asked = set(map(fold, config.named))
+        if any(config.source.wanted(c) is False for c in channels if fold(c) not in asked):
+            raise ModelError("a channel is now left out")
+        spelled = [fold(channel) for channel in channels if fold(channel) in asked]
+        status = self.detector.status()
+        if (
+            len(set(spelled)) < len(spelled)
+            and not status.judged
+            and status.samples > before.warmup
+        ):
+            raise ModelError("a channel was held under two spellings")
+        settings = dataclasses.replace(config.detector, solver="quadrature")
+        restarted, events = self.detector.reconfigure(settings, config.model)
+        self._take_settings(config)
+        changes = self.tell(events) if restarted or settings != before else Changes()
+        if self.silence == "noticed" and self._patience == math.inf:
+            changes += self.end_silence("silent_after is now never", now)
+        return restarted, changes
+
+    def summary(self) -> dict[str, Any]:
+        shelved_until = self.alarms.shelved_until
+        return self.named.summary() | {
+            "active": bool(self.alarms.open),
+            "silent": self.silence is not None,
+            "score": self.score,
+            "acknowledged": self.alarms.are_acknowledged,
+            "shelved_until": format_time(shelved_until.wall) if shelved_until else None,
+            "last_seen": format_time(round(self.last_seen, 3)),
+            "odd_times": dict(self.timeline.counts),
+            "gaps": self.timeline.gaps,
+            "lost": self.timeline.lost,
+        }
+
+    def _take_settings(self, config: StreamConfig) -> None:
+        after = config.source.silent_after
+        self.asked, self.named.closed = config.named, config.model is not None
+        self._patience = (
+            None if after == "auto" else math.inf if after == "never" else seconds(after)
+        )
+        self._reports_changes = after == "auto" and self.topic.startswith(NAMESPACE)
+
+    def _silence_event(self, event: Literal["raised", "cleared"], now: Moment, note: str) -> Event:
+        status = self.detector.status()
+        place = self.silences, status.samples, now.wall
+        return Event(event, "silent", *place, threshold=status.threshold, note=note)
+
+    def _retell(self, notices: list[Notice], **changes: Any) -> Changes:
+        again = [notice | {"id": self.named.new_id()} | changes for notice in notices]
+        return Changes.of(self.name, [Announcement(notice) for notice in again])

@@ -1,0 +1,159 @@
+"""All live streams by name: which are let in, which are still watched, and which go."""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterable
+
+from detector.times import seconds
+from streams.config import Config, StreamConfig
+from streams.errors import PayloadError
+from streams.payloads.limits import too_many_channels
+from streams.samples import MAX_CHANNELS, Reading
+from streams.service.capacity import Capacity, footprint
+from streams.service.changes import Changes
+from streams.service.clock import Moment
+from streams.service.stream import LiveStream
+
+LOGGED_STREAMS = 100
+CANDIDATES = 100  # streams looked at, to find one that can make way
+LISTEN_BEFORE_EXPIRY = 3600.0
+
+log = logging.getLogger("tailfence")
+
+
+class StreamTable:
+    """`retired` streams no longer match the config. They are kept until they expire."""
+
+    def __init__(self, config: Config, stored: Iterable[LiveStream]) -> None:
+        self.watched = {stream.name: stream for stream in stored}
+        self.retired: dict[str, LiveStream] = {}
+        self.capacity, self._config = Capacity(config.service), config
+        for stream in self.watched.values():
+            self._measure(stream)
+
+    def __len__(self) -> int:
+        return len(self.watched)
+
+    def get(self, name: str) -> LiveStream | None:
+        return self.watched.get(name) or self.retired.get(name)
+
+    def config_of(self, stream: LiveStream) -> StreamConfig:
+        return self._config.for_stream(stream.name, stream.topic)
+
+    def admit(self, reading: Reading, now: Moment) -> Changes:
+        """Watch a reading's stream. Raises `PayloadError`, and has then changed nothing."""
+        config = self._config.for_stream(reading.stream, reading.topic)
+        retired = self.retired.get(reading.stream)
+        needed = 0 if retired else footprint(len(reading.sample), config.detector)
+        leaving = self._making_way(reading.topic, needed)
+        if retired:
+            self.capacity.release(retired.name, retired.topic)
+            retired.topic = reading.topic
+            self._measure(retired)
+            changes = self._watch(retired, now)
+        else:
+            changes = self._start(reading, config, now)
+        for name in leaving:
+            changes += self.remove(name, "it has made way for another topic's stream", now)
+        return changes
+
+    def widen(self, stream: LiveStream, names: list[str]) -> Changes:
+        """Give a stream more channels. Raises `PayloadError` if there is no room for them."""
+        width, settings = len(stream.detector.channels), stream.detector.settings
+        more = footprint(width + len(names), settings) - footprint(width, settings)
+        if refusal := self.capacity.refusal(0, more):
+            raise refusal
+        stream.widen(names)
+        self._measure(stream)
+        return stream.tell([])
+
+    def configure(
+        self, config: Config, wanted: Callable[[LiveStream], bool], now: Moment
+    ) -> Changes:
+        self._config, changes = config, Changes()
+        self.capacity.configure(config.service)
+        for stream in [*self.watched.values(), *self.retired.values()]:
+            if wanted(stream):
+                changes += self._watch(stream, now)
+            elif self.watched.pop(stream.name, None):
+                self.retired[stream.name] = stream
+                if stream.alarms.open:
+                    changes += stream.clear("the stream is no longer watched", now)
+        return changes
+
+    def review(self, now: Moment, listening_since: float, heard_at: float) -> Changes:
+        """End shelving, raise silences, and expire.
+
+        Silence is measured up to `heard_at`, when the broker last proved the link alive.
+        """
+        changes, expiry = Changes(), seconds(self._config.service.expire)
+        for stream in self.watched.values():
+            if (until := stream.alarms.shelved_until) and now.steady >= until.steady:
+                changes += stream.unshelve()
+            since, limit = stream.silent_at
+            if not stream.silence and now.steady - max(since, listening_since) > limit:
+                if heard_at - max(since, listening_since) > limit:
+                    changes += stream.fall_silent("noticed", now)
+                changes.touched.append(
+                    stream.name
+                )  # the broker's answer to the state is that proof
+        if now.steady - listening_since > min(expiry, LISTEN_BEFORE_EXPIRY):
+            everyone = itertools.chain(self.watched.values(), self.retired.values())
+            for name in [s.name for s in everyone if now.steady - s.rhythm.seen > expiry]:
+                changes += self.remove(name, "the stream has expired", now)
+        return changes
+
+    def remove(self, name: str, note: str, now: Moment) -> Changes:
+        stream = self.watched.pop(name, None) or self.retired.pop(name)
+        self.capacity.release(name, stream.topic)
+        changes = stream.clear(note, now)
+        changes.removed.append(name)
+        return changes
+
+    def _start(self, reading: Reading, config: StreamConfig, now: Moment) -> Changes:
+        if len(reading.sample) > MAX_CHANNELS:
+            raise too_many_channels()
+        try:
+            stream = LiveStream.start(reading, config, now)
+        except ValueError as error:
+            raise PayloadError("a stream does not fit its settings", str(error)) from None
+        self.watched[stream.name] = stream
+        self._measure(stream)
+        if len(self.watched) <= LOGGED_STREAMS:
+            log.info("new stream %s: %s", stream.name, ", ".join(stream.detector.channels[:20]))
+        return stream.tell([])
+
+    def _watch(self, stream: LiveStream, now: Moment) -> Changes:
+        self.retired.pop(stream.name, None)
+        self.watched[stream.name] = stream
+        try:
+            restarted, changes = stream.reconfigure(self.config_of(stream), now)
+        except ValueError as error:
+            log.warning("%s: the settings changed, so it starts anew: %s", stream.name, error)
+            return self.remove(stream.name, "the settings changed", now)
+        if restarted:
+            log.warning("%s: the settings changed, which restarts %s", stream.name, restarted)
+        self._measure(stream)
+        changes.touched.append(stream.name)
+        return changes
+
+    def _making_way(self, topic: str, needed: int) -> list[str]:
+        """The streams that must go for a new one. Only those that have no model yet ever do."""
+        leaving: list[str] = []
+        candidates = None
+        while refusal := self.capacity.refusal(len(self.watched) + 1 - len(leaving), needed):
+            candidates = candidates or itertools.islice(self.capacity.crowding(topic), CANDIDATES)
+            stream = next(filter(_is_dispensable, map(self.watched.get, candidates)), None)
+            if stream is None:
+                raise refusal
+            leaving.append(stream.name)
+            needed -= footprint(len(stream.detector.channels), stream.detector.settings)
+        return leaving
+
+    def _measure(self, stream: LiveStream) -> None:
+        size = footprint(len(stream.detector.channels), stream.detector.settings)
+        self.capacity.hold(stream.name, stream.topic, size)
+
+
+def _is_dispensable(stream: LiveStream | None) -> bool:
+    return stream is not None and not stream.alarms.open and not stream.detector.status().judged
