@@ -6,8 +6,6 @@ core, and both subscribers drain the same backlog.
 
 import contextlib
 import json
-import socket
-import struct
 import time
 import urllib.request
 from pathlib import Path
@@ -16,6 +14,7 @@ import numpy as np
 import psutil
 from paho.mqtt import client as mqtt
 
+from benchmarks import rig
 from benchmarks.offline import CHANNELS, plant
 from benchmarks.rig import Client, Mosquitto, Proxy, Service, free_port
 
@@ -23,23 +22,14 @@ PAYLOAD = ("{" + ",".join(f'"{name}":%.4f' for name in CHANNELS) + ',"time":%d}'
 
 
 def pour(port: int, streams: int, first: int, last: int) -> None:
-    """Publish samples `first` to `last` of each stream, faster than paho can."""
+    """Publish samples `first` to `last` of each stream."""
     rows = plant(last - first + streams, first).tolist()
-    with socket.create_connection(("127.0.0.1", port)) as broker, broker.makefile("rb") as answers:
-        broker.sendall(b"\x10\x0c\0\4MQTT\4\2\0\0\0\0")
-        answers.read(4)
-        packets = []
-        for t in range(first, last):
-            for stream in range(streams):
-                topic = b"plant/%d" % stream
-                body = struct.pack("!H", len(topic)) + topic + struct.pack("!H", len(packets) + 1)
-                body += PAYLOAD % (*rows[t - first + stream], 1_800_000_000 + t)
-                length = [len(body)] if len(body) < 128 else [len(body) & 127 | 128, len(body) >> 7]
-                packets.append(bytes([0x32, *length]) + body)
-                if len(packets) == 1000 or (t, stream) == (last - 1, streams - 1):
-                    broker.sendall(b"".join(packets))
-                    answers.read(4 * len(packets))
-                    packets = []
+    samples = (
+        (f"plant/{stream}", PAYLOAD % (*rows[t - first + stream], 1_800_000_000 + t))
+        for t in range(first, last)
+        for stream in range(streams)
+    )
+    rig.pour(port, samples)
 
 
 @contextlib.contextmanager

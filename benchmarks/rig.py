@@ -2,20 +2,28 @@
 
 import contextlib
 import getpass
+import itertools
 import json
 import os
 import shutil
 import signal
 import socket
+import struct
 import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from paho.mqtt import client as mqtt
 
+from streams import service
+from streams.config import Config
+from streams.mqtt.embedded import embedded_broker
+
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
+AEDES = Path(__file__).parent.parent / ".venv/node_modules/aedes/aedes.js"
 TAILFENCE = [sys.executable, "-m", "streams"]
 
 
@@ -32,6 +40,39 @@ def until(condition, timeout: float = 60, what: str = "the condition"):
             raise TimeoutError(f"{what} did not come within {timeout} s")
         time.sleep(0.01)
     return value
+
+
+def pour(port: int, messages) -> None:
+    """Publish topics and payloads at QoS 1, faster than paho can."""
+    with socket.create_connection(("127.0.0.1", port)) as broker, broker.makefile("rb") as answers:
+        broker.sendall(packet(0x10, b"\0\4MQTT\4\2\0\0\0\0"))
+        answers.read(4)
+        messages = iter(messages)
+        while chunk := list(itertools.islice(messages, 1000)):
+            broker.sendall(b"".join(publish_packet(*m, n) for n, m in enumerate(chunk, start=1)))
+            assert len(answers.read(4 * len(chunk))) == 4 * len(chunk), "the broker hung up"
+
+
+def packet(kind: int, body: bytes) -> bytes:
+    length, rest = bytearray(), len(body)
+    while rest > 127:
+        length.append(rest & 127 | 128)
+        rest >>= 7
+    return bytes([kind, *length, rest]) + body
+
+
+def publish_packet(topic: str, payload: bytes, packet_id: int, dup: bool = False) -> bytes:
+    name = topic.encode()
+    body = struct.pack("!H", len(name)) + name + struct.pack("!H", packet_id) + payload
+    return packet(0x32 | dup << 3, body)
+
+
+def read_packet(stream) -> tuple[int, bytes]:
+    """Its first byte and its body. Raises `IndexError` at the end of the stream."""
+    kind, length, shift = stream.read(1)[0], 0, 0
+    while (byte := stream.read(1)[0]) & 128:
+        length, shift = length | (byte & 127) << shift, shift + 7
+    return kind, stream.read(length | byte << shift)
 
 
 class Process(contextlib.AbstractContextManager):
@@ -59,12 +100,27 @@ class Process(contextlib.AbstractContextManager):
         self.stop(signal.SIGKILL)
 
 
-class Mosquitto(Process):
+class Broker(Process):
+    port: int
+
+    @property
+    def url(self) -> str:
+        return f"mqtt://127.0.0.1:{self.port}"
+
+    def start(self) -> None:
+        super().start()
+        until(self._listening, 20, "the broker")
+
+    def _listening(self) -> bool:
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+class Mosquitto(Broker):
     """`options` follow the first listener. Queues are unbounded, and persistence is on."""
 
     def __init__(self, folder: Path, options: str = "allow_anonymous true") -> None:
         self.port = free_port()
-        self.url = f"mqtt://127.0.0.1:{self.port}"
         (folder / "mosquitto.conf").write_text(
             f"user {getpass.getuser()}\npersistence true\npersistence_location {folder}/\n"
             "max_queued_messages 0\nset_tcp_nodelay true\n"
@@ -72,13 +128,31 @@ class Mosquitto(Process):
         )
         super().__init__([MOSQUITTO, "-c", folder / "mosquitto.conf"], folder / "mosquitto.log")
 
-    def start(self) -> None:
-        super().start()
-        until(self._listening, 10, "the broker")
 
-    def _listening(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+class Aedes(Broker):
+    """Node's broker, as `make test` installs it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.port = free_port()
+        script = (
+            f"const {{ Aedes }} = await import({json.dumps(AEDES.as_uri())});"
+            "const net = await import('node:net'), broker = await Aedes.createBroker();"
+            "net.createServer({ noDelay: true }, broker.handle)"
+            f".listen({self.port}, '127.0.0.1');"
+        )
+        super().__init__(["node", "--input-type=module", "-e", script], folder / "aedes.log")
+
+
+class Nats(contextlib.AbstractContextManager):
+    """nats-server, which sends what was not acknowledged again after `ack_wait`."""
+
+    def __init__(self, folder: Path, ack_wait: str = "30s") -> None:
+        self._broker = embedded_broker(f'mqtt {{ listen: "127.0.0.1:-1", ack_wait: "{ack_wait}" }}')
+        self.url = self._broker.__enter__()
+        self.port = int(self.url.rpartition(":")[2])
+
+    def __exit__(self, *error) -> None:
+        self._broker.__exit__(*error)
 
 
 class Client(contextlib.AbstractContextManager):
@@ -109,10 +183,10 @@ class Client(contextlib.AbstractContextManager):
         client.loop_start()
         until(ready.is_set, 10, "the subscription")
 
-    def send(self, topic: str, *payloads, retain: bool = False) -> None:
+    def send(self, topic: str, *payloads, retain: bool = False, qos: int = 1) -> None:
         """Publish each payload, as JSON unless it is bytes, and wait until the broker has them."""
         encoded = (p if isinstance(p, bytes) else json.dumps(p).encode() for p in payloads)
-        sent = [self.paho.publish(topic, payload, 1, retain) for payload in encoded]
+        sent = [self.paho.publish(topic, payload, qos, retain) for payload in encoded]
         until(lambda: all(info._published for info in sent), what="the broker's acknowledgement")
 
     def state(self, stream: str) -> dict:
@@ -167,6 +241,29 @@ class Service(Process):
             assert self.child.poll() is None, self.output
 
 
+class ServiceThread(contextlib.AbstractContextManager):
+    """The service inside this process, which starts far sooner. `flags` are config keys."""
+
+    def __init__(self, url: str, config: Path | None = None, **flags) -> None:
+        self._stop, self.reload = threading.Event(), threading.Event()
+        flags = {"broker": url, "solver": "quadrature"} | flags
+        running = service.Service(Config(config, flags), self._stop, self.reload)
+        self.status, self._pool = running.status, ThreadPoolExecutor(1)
+        self._running = self._pool.submit(running.run)
+
+    def await_online(self) -> "ServiceThread":
+        until(lambda: self.status.online or self._running.done(), what="online")
+        return self
+
+    def samples(self, stream: str) -> int:
+        return self.status.streams.get(stream, {}).get("samples", 0)
+
+    def __exit__(self, *error) -> None:
+        self._stop.set()
+        self._pool.shutdown()
+        self._running.result()
+
+
 class Proxy(contextlib.AbstractContextManager):
     """Before a broker: cuts or stalls connections, loses the client's packets, holds a window.
 
@@ -207,22 +304,17 @@ class Proxy(contextlib.AbstractContextManager):
     def _pump(self, source, target, places, from_broker: bool) -> None:
         with contextlib.suppress(OSError, IndexError), source.makefile("rb") as stream:
             while True:
-                packet, length = stream.read(2), 0
-                while packet[-1] & 128 and len(packet) > 1:
-                    packet += stream.read(1)
-                for byte in reversed(packet[1:]):
-                    length = length << 7 | byte & 127
-                packet += stream.read(length)
-                if from_broker and packet[0] & 0xF6 == 0x32:  # PUBLISH at QoS 1
+                kind, body = read_packet(stream)
+                if from_broker and kind & 0xF6 == 0x32:  # PUBLISH at QoS 1
                     if not places.acquire(timeout=30):
                         break
                     self.most_in_flight = max(self.most_in_flight, self._window - places._value)
-                elif not from_broker and packet[0] == 0x40:  # PUBACK
+                elif not from_broker and kind == 0x40:  # PUBACK
                     places.release()
                 self.flowing.wait()
-                lost = {4: self.losing_acks, 3: self.losing_publishes}.get(packet[0] >> 4)
+                lost = {4: self.losing_acks, 3: self.losing_publishes}.get(kind >> 4)
                 if from_broker or not lost:
-                    target.sendall(packet)
+                    target.sendall(packet(kind, body))
         with contextlib.suppress(OSError):
             target.shutdown(socket.SHUT_RDWR)
         source.close()

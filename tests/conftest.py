@@ -4,6 +4,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import contextlib
 import json
+import logging
 import signal
 from pathlib import Path
 from types import SimpleNamespace
@@ -19,6 +20,7 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 ROOT = Path(__file__).parent.parent
 
 
@@ -28,12 +30,14 @@ def cli(capfd):
 
     def run(*arguments):
         capfd.readouterr()
-        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        handlers = {number: signal.getsignal(number) for number in SIGNALS}
+        logs = logging.root.handlers[:]
         try:
             status = main([str(argument) for argument in arguments])
         except SystemExit as exit:
             status = exit.code
         finally:
+            logging.root.handlers[:] = logs
             for number, handler in handlers.items():
                 signal.signal(number, handler)
         out, err = capfd.readouterr()
@@ -82,3 +86,12 @@ def service(stack, broker, client, tmp_path):
         return stack.enter_context(rig.Service(url, tmp_path, client, *flags, env=env))
 
     return start
+
+
+@pytest.fixture
+def running(stack, caplog):
+    """Start the service in a thread, with these settings, and wait until it is online."""
+    caplog.set_level("INFO", "tailfence")
+    return lambda url, *config, **flags: stack.enter_context(
+        rig.ServiceThread(url, *config, **flags)
+    ).await_online()

@@ -10,6 +10,7 @@ from typing import Any
 
 from detector import Settings
 from detector.times import seconds
+from streams.cli import files
 from streams.cli.logs import on_stop
 from streams.cli.options import add_settings, load_config
 from streams.cli.output import print_json, print_lines
@@ -24,6 +25,7 @@ from streams.text import format_time
 class Found:
     """What was read of one stream: for each channel its count, least and greatest value."""
 
+    topic: str = ""
     samples: int = 0
     first: float | None = None
     last: float | None = None
@@ -76,12 +78,12 @@ def execute(args: argparse.Namespace) -> None:
         "streams": [_describe(name, found[name], config, listening) for name in sorted(found)]
     }
     print_json(result) if args.json else print_lines(_lines(result))
+    files.warn_of_tables(config, found, files.stream_names([args.file]) if args.file else ())
     if errors := [f"{s['stream']}: {s['error']}" for s in result["streams"] if s["error"]]:
         raise InputError(*errors)
 
 
 def _read_file(argument: str, config: Config) -> tuple[dict[str, Any], dict[str, Found]]:
-    from streams.cli import files
     from streams.recordings import OutOfOrder, Recording
 
     with files.readable(argument) as path:
@@ -114,14 +116,14 @@ def _read_feed(config: Config, duration: float) -> tuple[dict[str, Any], dict[st
 def _tallied(blocks: Iterator[Block]) -> dict[str, Found]:
     found: dict[str, Found] = {}
     for block in blocks:
-        found.setdefault(block.stream, Found()).add(block)
+        found.setdefault(block.stream, Found(block.topic)).add(block)
     return found
 
 
 def _describe(name: str, found: Found, config: Config, live: bool) -> dict[str, Any]:
-    error = None
+    error, settings = None, config.for_stream(name, found.topic)
     try:
-        NamedDetector.start(name, "", list(found.channels), config.for_stream(name), live)
+        NamedDetector.start(name, "", list(found.channels), settings, live)
     except ValueError as misfit:
         error = str(misfit)
     return {

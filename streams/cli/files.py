@@ -4,7 +4,7 @@ import contextlib
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from streams.config import Config
@@ -66,6 +66,15 @@ def warn_of(argument: str, notes: Notes) -> None:
     for cause, count in notes.problems.counts.items():
         text = f"{argument}: {cause}: {count:,}, first {notes.problems.first[cause]}"
         print(f"tailfence: {printable(text)}", file=sys.stderr)
+
+
+def warn_of_tables(config: Config, streams: Collection[str], files: Collection[str] = ()) -> None:
+    """A misspelt filter would otherwise leave its settings unused in silence."""
+    own = {*streams} | {n.split("/", 1)[-1] for n in streams if n.split("/", 1)[0] in files}
+    # A table may also match the topic, with which a stream's name begins.
+    names = {n.rsplit("/", cut)[0] for n in own for cut in range(n.count("/") + 1)} | {*files}
+    for pattern in config.unmatched(names):
+        print(f'tailfence: [streams."{printable(pattern)}"] matches no stream', file=sys.stderr)
 
 
 def require_outputs(outputs: Iterable[Path | None], inputs: Iterable[object]) -> None:

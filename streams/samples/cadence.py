@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-GAP = 1.75  # steps
+JITTER, GAP = 0.25, 1.75  # steps
 KNOWN_AFTER, MOST_TRUST, DOUBT = 8, 20, 2
 MOST_MISSED = 10**9
 
@@ -31,7 +31,7 @@ class Cadence:
         steps = step / self.step if self.step > 0 else math.nan
         if 0.5 < steps < 1.5:
             self.step += (step - self.step) / 16
-            self.trust = min(self.trust + 1, MOST_TRUST)
+            self.trust = min(self.trust + (abs(steps - 1) < JITTER), MOST_TRUST)
             return 0
         missed = round(min(steps, MOST_MISSED)) - 1 if self.is_known and steps >= GAP else 0
         self.trust = max(self.trust - DOUBT, 0)

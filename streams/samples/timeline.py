@@ -5,22 +5,17 @@ A sample's time is its own, or else that of its arrival. `Case` has all that it 
 
 import enum
 import math
-import zlib
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import msgspec
-
-from streams.samples.cadence import Cadence
+from streams.samples.cadence import GAP, Cadence
+from streams.samples.fingerprints import Fingerprints, fingerprint
 from streams.samples.shapes import Reading
-from streams.text import CALENDAR_FROM, YEAR
+from streams.text import YEAR
 
 OVERTAKERS = 8
 LATE_RUN = 3
-# Samples are known again by a fingerprint: each of the recent ones, and of the older one in STRIDE.
-FINGERPRINT, RECENT, STRIDE, OLDER = 4, 128, 16, 512
-
-_packed = msgspec.msgpack.Encoder().encode
+SKIPS = 16
 
 
 class Case(enum.Enum):
@@ -31,7 +26,7 @@ class Case(enum.Enum):
     CACHED = "", False, True  # a gateway's last state again, with no time
     DUPLICATE = "duplicate", False, False  # the time and the values of an earlier sample
     REPEATED = "repeated", True, True  # the last time again, with other values
-    OVERTAKEN = "overtaken", True, True  # before only the last few, or sent again by the broker
+    OVERTAKEN = "overtaken", True, True  # behind a few, in a gap, or sent again by the broker
     LATE = "late", False, True  # further back
     ABSURD = "absurd", True, True  # over a year from the last time, and so judged with none
     CLOCK_RESET = "clock reset", True, True  # late or absurd, and so were those before it
@@ -47,17 +42,15 @@ class Ruling(NamedTuple):
 
 @dataclass(slots=True)
 class Timeline:
-    """Samples from the time `first` up to `thinned` have only the `older` fingerprints."""
+    """`last` is the time of the last sample judged, and `skipped` are the latest gaps."""
 
     last: float = math.nan
+    newest: float = -math.inf
     lately: list[float] = field(default_factory=list)
+    skipped: list[tuple[float, float]] = field(default_factory=list)
     stray: float = math.nan
     strays: int = 0
-    recent: bytearray = field(default_factory=bytearray)
-    older: bytearray = field(default_factory=bytearray)
-    first: float = math.nan
-    thinned: float = math.nan
-    halfway: float = math.nan
+    seen: Fingerprints = field(default_factory=Fingerprints)
     cached: bytes = b""
     times: Cadence = field(default_factory=Cadence)
     sequence: Cadence = field(default_factory=Cadence)
@@ -68,8 +61,9 @@ class Timeline:
     def admit(self, reading: Reading, arrival: float | None, needs_time: bool = False) -> Ruling:
         """Where a detector `needs_time`, an absurd one is replaced by the last."""
         time = reading.time
-        is_old = reading.copy == "retained" and (time is None or not time > self.last)
-        if is_old or not reading.values:
+        if reading.copy == "retained" and (time is None or not self._is_awaited(time)):
+            return Ruling(Case.EMPTY)
+        if not reading.values:
             self._count_lost(reading, expected=False)
             return Ruling(Case.EMPTY)
         if time is None:
@@ -81,70 +75,75 @@ class Timeline:
             self._count_lost(reading)
             return Ruling(Case.NEW, arrival)
         mark = fingerprint(time, reading.values)
-        if 0 < time - self.last < YEAR or math.isnan(self.last):
-            self._remember(time, mark)
+        if math.isnan(self.last) or (time > self.newest and time - self.last < YEAR):
+            case = Case.NEW
+            self._skip(self.newest, time)
             self._count_lost(reading)
-            return Ruling(Case.NEW, time)
-        case = self._case(time, mark, reading.copy == "redelivered")
-        self.counts[case.label] = self.counts.get(case.label, 0) + 1
+        else:
+            case = self._case(time, mark, reading.copy == "redelivered")
+            self._count_odd(case, reading)
         if case is Case.ABSURD:
             return Ruling(case, self.last if needs_time else None)
-        if case is Case.CLOCK_RESET:
-            self._reset()
-        elif case is Case.OVERTAKEN:
-            self.lost = max(self.lost - 1, 0)
         if case.judged:
             self._remember(time, mark)
-        if case in (Case.CLOCK_RESET, Case.REPEATED):
-            self._count_lost(reading, expected=False)
         return Ruling(case, time)
 
     def _case(self, time: float, mark: bytes, redelivered: bool) -> Case:
-        # Seconds since a device's start come again after each restart, and perhaps the values too.
-        if mark in self.recent or (time >= CALENDAR_FROM and mark in self.older):
+        if self.seen.knows(mark, time):
             self.strays = 0
             return Case.DUPLICATE
         if time == self.last:
             return Case.REPEATED
-        far = abs(time - self.last) >= YEAR
-        if not far and (redelivered or (self.lately and self.lately[0] < time)):
-            return Case.OVERTAKEN
+        if not (far := abs(time - self.last) >= YEAR):
+            fills = self._fill(time)
+            if time > self.last:  # it follows one that was overtaken
+                return Case.NEW
+            if fills or redelivered or (self.lately and self.lately[0] < time):
+                return Case.OVERTAKEN
         self.strays = self.strays + 1 if 0 <= time - self.stray < YEAR else 1
         self.stray = time
-        if far:
-            return Case.CLOCK_RESET if self.strays >= 2 else Case.ABSURD
-        # Among the older samples, it takes a whole stride to be sure that these are not they.
-        unsure = max(self.first, CALENDAR_FROM) <= time <= self.thinned
-        return Case.CLOCK_RESET if self.strays >= LATE_RUN + STRIDE * unsure else Case.LATE
+        if self.strays >= (2 if far else LATE_RUN + self.seen.doubt(time)):
+            return Case.CLOCK_RESET
+        return Case.ABSURD if far else Case.LATE
+
+    def _is_awaited(self, time: float) -> bool:
+        return 0 < time - self.newest < YEAR or any(a < time < b for a, b in self.skipped)
+
+    def _skip(self, start: float, end: float) -> None:
+        if not end - start < GAP * self.times.step and start > -math.inf:
+            self.skipped = [*self.skipped[1 - SKIPS :], (start, end)]
+
+    def _fill(self, time: float) -> bool:
+        """Whether a time lies in a span that was skipped, which then shrinks."""
+        for place, (start, end) in enumerate(self.skipped):
+            if start < time < end:
+                del self.skipped[place]
+                self._skip(start, time)
+                self._skip(time, end)
+                return True
+        return False
 
     def _remember(self, time: float, mark: bytes) -> None:
-        self.last, self.strays = time, 0
+        self.last, self.newest, self.strays = time, max(self.newest, time), 0
         self.lately = [*self.lately[-OVERTAKERS:], time]
-        self.recent += mark
-        if math.isnan(self.first):
-            self.first = time
-        if len(self.recent) >= 2 * RECENT * FINGERPRINT:
-            for at in range(0, RECENT * FINGERPRINT, STRIDE * FINGERPRINT):
-                self.older += self.recent[at : at + FINGERPRINT]
-            del self.recent[: RECENT * FINGERPRINT], self.older[: -OLDER * FINGERPRINT]
-            self.thinned = self.halfway
-        if len(self.recent) == RECENT * FINGERPRINT:
-            self.halfway = time
+        self.seen.add(mark, self.newest)
 
-    def _reset(self) -> None:
-        self.lately, self.times, self.sequence = [], Cadence(), Cadence()
-        self.first = self.thinned = math.nan
+    def _count_odd(self, case: Case, reading: Reading) -> None:
+        if case.label:
+            self.counts[case.label] = self.counts.get(case.label, 0) + 1
+        if case is Case.CLOCK_RESET:
+            self.newest, self.lately, self.skipped = -math.inf, [], []
+            self.times, self.sequence = Cadence(), Cadence()
+            self.seen = Fingerprints(self.seen.recent)
+        if case in (Case.CLOCK_RESET, Case.REPEATED):
+            self._count_lost(reading, expected=False)
+        elif case in (Case.OVERTAKEN, Case.NEW):  # it fills a gap
+            self.lost = max(self.lost - 1, 0)
 
     def _count_lost(self, reading: Reading, expected: bool = True) -> None:
         """A sequence number is surer than a time. What is not `expected` only moves them on."""
-        if reading.copy == "retained" and not expected:
-            return
         by_time = 0 if reading.time is None else self.times.missed(reading.time)
         by_number = 0 if reading.sequence is None else self.sequence.missed(reading.sequence)
         lost = (by_number if self.sequence.is_known else by_time) * expected
         if lost:
             self.gaps, self.lost = self.gaps + 1, self.lost + lost
-
-
-def fingerprint(time: float | None, values: dict[str, float]) -> bytes:
-    return zlib.crc32(_packed((time, values))).to_bytes(FINGERPRINT)

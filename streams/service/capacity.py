@@ -12,7 +12,6 @@ from streams.errors import PayloadError
 
 ASSUMED_MEMORY = 8 * 10**9
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_SEASON_BYTES = {None: 0, "daily": 10_000, "weekly": 60_000}
 
 
 def footprint(channels: int, settings: Settings) -> int:
@@ -20,7 +19,7 @@ def footprint(channels: int, settings: Settings) -> int:
 
     The model and its statistics grow with the square of the channels, the rest in step with them.
     """
-    each = 11_000 + _SEASON_BYTES[settings.season]
+    each = 11_000 + 60_000 * bool(settings.season)
     warmup = 16 * (channels + 1) * max(settings.warmup - Settings.warmup, 0)
     return 125_000 + each * channels + 240 * channels**2 + warmup
 

@@ -17,6 +17,7 @@ from streams.service.shortening import shortened
 from streams.store import Store
 
 STATE_EVERY = 0.7
+HANGS_UP = "the broker hangs up on a message"
 KEPT_FOR_EVENTS = 2  # places in the window that states may not take
 
 
@@ -95,8 +96,7 @@ class Publisher:
             self._sent_up_to, self._outbox_changed = 0, True
         if unanswered := [sent for sent in traffic.unanswered or () if sent]:
             if culprit := self._holds.culprit(unanswered, now):
-                cause, detail = "the broker hangs up on a message", f"{culprit.size:,} bytes"
-                changes.problems.append(self._hold(culprit, cause, detail))
+                changes.problems.append(self._hold(culprit, HANGS_UP, f"{culprit.size:,} bytes"))
             for sent in unanswered:  # a removal would not be sent again with the states
                 if sent.stream:
                     self.touch(sent.stream)
@@ -159,13 +159,13 @@ class Publisher:
         alone = holds.is_suspect(topic)
         if self._sent_alone or link.room <= spare or (alone and not link.idle):
             return False
-        limit = holds.limit(topic, link.grants.largest_payload(topic))
+        limit = holds.limit(topic, granted := link.grants.largest_payload(topic))
         body = shortened(message.body, limit)
         size = len(message.body if body is None else body)
         sent = Sent(topic, message.stream, message.event, size, time.monotonic())
         if body is None:
-            cause, detail = "the broker does not take a message", f"{size:,} bytes"
-            changes.problems.append(self._hold(sent, cause, detail))
+            cause = "a message is too big for the broker" if limit == granted else HANGS_UP
+            changes.problems.append(self._hold(sent, cause, f"{size:,} bytes"))
             return True
         if body is not message.body:
             cause = "a message was shortened to fit the broker"
@@ -175,7 +175,7 @@ class Publisher:
         return True
 
     def _hold(self, sent: Sent, cause: str, detail: str) -> Problem:
-        reason = f"{cause} on {sent.topic}: {detail}"
+        reason = f"{cause} ({sent.topic}: {detail})"
         self._holds.hold(sent.topic, sent.stream, reason, time.monotonic())
         return Problem(sent.topic, cause, detail, skipped=False)
 

@@ -256,8 +256,9 @@ class Service:
             self._session.listen_anew()
         for name, error in failed.items():
             self._pending += self._judging.fail(name, "a stream could not be stored", error)
+        saved = set(changes.saved)
         for name in dict.fromkeys(changes.touched):
-            self._publisher.touch(name, urgent=name not in self.status.streams)
+            self._publisher.touch(name, urgent=name in saved)
         for announcement in changes.announcements:
             self._report(announcement)
         for problem in changes.problems:
@@ -268,7 +269,6 @@ class Service:
         self.status.counts["events"] += 1
         self._publisher.post()
         if stream := notice.get("stream"):
-            self._publisher.touch(stream, urgent=True)
             self.status.report(notice, remembered=self._table.get(stream) is not None)
             if notice["event"] == "raised" and publish:
                 self._flood.count(stream, self._clock.now())

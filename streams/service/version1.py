@@ -1,5 +1,6 @@
 """The first format of the state folder, in the shapes of the present one."""
 
+import math
 import time
 from typing import Any
 
@@ -7,7 +8,7 @@ import msgspec
 
 from calibration.request import Answer
 from streams.samples import Reading
-from streams.samples.timeline import fingerprint
+from streams.samples.fingerprints import fingerprint
 from streams.service.changes import Entry
 from streams.service.clock import Moment
 
@@ -28,8 +29,8 @@ def memory(old: dict[str, Any]) -> dict[str, Any]:
 def stream(data: bytes, memory: dict[str, Any]) -> bytes:
     old = msgspec.msgpack.decode(data)
     named, rhythm, shelved = old["monitor"], old["rhythm"], old["shelved_until"]
-    # Its fingerprints left out the keys, and are of no use now.
-    timeline = named["timeline"] | {"recent": b""}
+    timeline = named["timeline"]  # whose fingerprints left out the keys, and are of no use now
+    timeline["newest"] = max(timeline["lately"], default=-math.inf)
     if (cached := memory.get("repeat:" + named["name"])) and cached[0] is None:
         timeline["cached"] = fingerprint(None, cached[1])
     notes = [notice["note"] for notice in old["open"].values()]

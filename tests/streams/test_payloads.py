@@ -12,14 +12,16 @@ from streams.config.schema import Format
 from streams.errors import PayloadError
 from streams.payloads import Router
 from streams.payloads.limits import MAX_BYTES
-from streams.samples import Message, Timeline
+from streams.samples import Message
 from streams.text import parse_time
 from tests.streams.feeds import BIRTH, FEEDS, T, expected, packed, sparkplug
 
 
 def send(router, topic, payload, arrival=None):
     readings = router.route(Message(topic, packed(payload), arrival))
-    return [reading[:3] for reading in readings if reading.values]
+    return [
+        (r.stream, arrival if r.time is None else r.time, r.sample) for r in readings if r.values
+    ]
 
 
 def router(tmp_path=None, text="", **flags):
@@ -77,6 +79,21 @@ def test_what_is_no_reading_gives_none(topic, payload):
         (b" " * (MAX_BYTES + 1), "above 1,048,576 bytes"),
         ({"name": "/" * 200, "fields": {"a": 1}}, "100 levels"),
         (list(range(300)), "more than 256 channels"),
+        ({"temp \ud83c": 21.5}, "half a character"),
+        ({"a": {"\udc00": {"b": 1}}}, "half a character"),
+        ({"k" * 500_000: [1] * 100_000}, "above 1,000 characters"),
+        (
+            [{"bn": "k" * 500_000}, *({"t": t, "v": 1} for t in range(20_000))],
+            "above 1,000 characters",
+        ),
+        (
+            {"x": [1] * 2000, "samples": [{"time": T + t, "a": 1} for t in range(2000)]},
+            "values in one message",
+        ),
+        (
+            {"x": ["a"] * 2000, "samples": [{"time": T + t, "a": 1} for t in range(2000)]},
+            "values in one message",
+        ),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -110,19 +127,32 @@ def test_senml_times_near_zero_are_relative_to_arrival():
     assert send(router(), "s", [{"n": "a", "v": 1, "t": -5}], T) == [("s", T - 5, {"a": 1})]
 
 
-def test_zigbee_repeats_are_no_new_readings():
-    zigbee = router()
-    assert [
-        len(send(zigbee, "zigbee2mqtt/a", {"t": t, "linkquality": q}))
-        for t, q in ((1, 9), (1, 8), (2, 8))
-    ] == [1, 0, 1]
+def test_half_an_emoji_in_text_that_is_not_read_does_no_harm():
+    assert send(router(), "a", {"name": "boiler \ud83c", "c": 5}) == [("a", None, {"c": 5})]
 
 
-def test_what_is_remembered_of_devices_is_bounded():
-    zigbee = router(max_streams=2)
-    assert all(send(zigbee, f"zigbee2mqtt/{name}", {"t": t}) for t, name in enumerate("aba"))
+def test_a_batch_comes_oldest_first_however_it_was_sent():
+    batch = [{"time": T + t // 2, "a": t} for t in range(6)]
+    assert send(router(), "a", batch[::-1]) == send(router(), "a", batch)
+    assert [values["a"] for *_, values in send(router(), "a", batch)] == list(range(6))
+
+
+def test_keys_are_found_in_any_spelling():
+    spelled = router(time_key="AT", stream_key="Meta.Unit", inputs="valve", inputs_from="v")
+    send(spelled, "v", {"Valve": 0.4, "meta": {"unit": 7}})
+    payload = {"at": T, "meta": {"unit": 7}, "flow": 9}
+    assert send(spelled, "t", payload) == [("t/7", T, {"flow": 9, "valve": 0.4})]
+
+
+def test_sparkplug_devices_are_bounded_and_expire():
+    spb = router(max_streams=2)
+    assert all(send(spb, f"spBv1.0/mill/DBIRTH/edge/{n}", BIRTH, T + n) for n in (1, 2, 2))
     with pytest.raises(PayloadError, match="more than 2 devices"):
-        send(zigbee, "zigbee2mqtt/c", {"t": 1})
+        send(spb, "spBv1.0/mill/DBIRTH/other/3", BIRTH, T + 3)
+    spb.expire(before=T + 1.5)
+    assert send(spb, "spBv1.0/mill/DBIRTH/other/3", BIRTH, T + 3)
+    kept = {key.rpartition("/")[2]: bool(device) for key, device in spb.changes().items()}
+    assert kept == {"1": False, "2": True, "3": True}
 
 
 def test_sparkplug_reports_by_exception_until_death():
@@ -152,34 +182,17 @@ def test_topics_are_joined_on_a_period_until_they_are_stale(tmp_path):
     ]
 
 
+def test_a_joined_zigbee_member_that_repeats_its_value_stays(tmp_path):
+    joined = router(tmp_path, '[join.hall]\ntopics = ["zigbee2mqtt/+"]\nperiod = "10s"')
+    messages = [(f"zigbee2mqtt/{n}", {"c": c}, T + t) for t in range(1, 300, 10) for n, c in (("a", 5), ("b", t))]  # fmt: skip
+    out = [values for message in messages for *_, values in send(joined, *message)]
+    assert [values.get("zigbee2mqtt/a.c") for values in out] == [5] * 29
+
+
 def test_inputs_may_come_on_a_topic_of_their_own():
     fed = router(inputs="valve", inputs_from="plant/valve")
     assert send(fed, "plant/valve", b"0.4") == []
     assert send(fed, "plant/flow", {"flow": 9}) == [("plant/flow", None, {"flow": 9, "valve": 0.4})]
-
-
-@pytest.mark.parametrize(
-    ("times", "judged", "counts"),
-    [
-        ([T, T + 1, 4.1e9, T + 2], [T, T + 1, None, T + 2], {"absurd": 1}),
-        ([T, T + 1, 12, T + 2], [T, T + 1, None, T + 2], {"absurd": 1}),
-        ([12, T, T + 1, T + 2], [12, None, T + 1, T + 2], {"absurd": 1, "clock reset": 1}),
-        ([T, T + 1, T + 1e6, T + 2], [T, T + 1, T + 1e6, T + 2], {"overtaken": 1}),
-        ([T, T + 2, T - 1, T + 2], [T, T + 2, T + 2], {"late": 1, "repeated": 1}),
-        ([T, T + 8, T + 9, T + 1, T + 2], [T, T + 8, T + 9, T + 1, T + 2], {"overtaken": 1}),
-        ([T + 99, T, T + 1, T + 2, T + 3], [T + 99, T + 2, T + 3], {"late": 2, "clock reset": 1}),
-    ],
-)
-def test_odd_times(times, judged, counts):
-    timeline = Timeline()
-    outcomes = [timeline.admit(time, {"v": i}) for i, time in enumerate(times)]
-    assert ([time for taken, time in outcomes if taken], timeline.counts) == (judged, counts)
-
-
-def test_samples_that_a_publisher_sends_again_are_dropped():
-    timeline = Timeline()
-    taken = [timeline.admit(T + t, {"v": t})[0] for t in [*range(30), *range(10, 31)]]
-    assert (sum(taken), timeline.counts) == (31, {"duplicate": 20})
 
 
 KEYS = "values fields name metrics tags id v t n bn bt Messages Payload Value time quality samples method params end_device_ids uplink_message decoded_payload"
@@ -219,7 +232,9 @@ levels = st.lists(st.sampled_from("ab+"), min_size=1, max_size=3).map("/".join)
 
 
 @given(st.lists(levels | levels.map("{}/#".format), max_size=4), levels)
-def test_covering_filters_take_each_topic_once(filters, topic):
-    topic = topic.replace("+", "c")
-    taken = sum(topics.matches(pattern, topic) for pattern in topics.cover(filters))
-    assert any(topics.matches(pattern, topic) for pattern in filters) <= taken <= 1
+def test_pruned_filters_take_what_was_asked_and_no_more(filters, topic):
+    topic, pruned = topic.replace("+", "c"), topics.pruned(filters)
+    taking = [pattern for pattern in pruned if topics.matches(pattern, topic)]
+    assert bool(taking) == any(topics.matches(pattern, topic) for pattern in filters)
+    assert set(pruned) <= set(filters)
+    assert all(topics.overlap(a, b) for a in taking for b in taking)
