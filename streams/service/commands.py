@@ -1,17 +1,22 @@
 """What an operator can ask, from the command line or over MQTT."""
 
-from typing import Literal
+import logging
+from typing import Any, Literal
 
 import msgspec
 
 from detector.times import seconds
 from streams.service.changes import Changes
 from streams.service.clock import Moment
+from streams.service.judging import Judging
+from streams.service.status import ServiceStatus
 from streams.service.table import StreamTable
 from streams.text import format_time
 from streams.topics import matches, require_filter
 
 LONGEST_SHELVING = 366 * 86_400
+
+log = logging.getLogger("tailfence")
 
 
 class Command(msgspec.Struct, forbid_unknown_fields=True):
@@ -20,15 +25,35 @@ class Command(msgspec.Struct, forbid_unknown_fields=True):
     duration: str = "1h"
 
 
-def parse(request: bytes) -> Command:
-    """Raises `ValueError`."""
-    try:
-        return msgspec.json.decode(request, type=Command)
-    except (msgspec.DecodeError, RecursionError) as error:
-        raise ValueError(str(error)) from None
+class Commands:
+    def __init__(self, table: StreamTable, judging: Judging, status: ServiceStatus) -> None:
+        self._table, self._judging, self._status = table, judging, status
+
+    def obey(self, request: bytes, now: Moment) -> tuple[dict[str, Any], Changes]:
+        """Carry out a request in JSON. The reply has `error` if it could not be."""
+        try:
+            command = msgspec.json.decode(request, type=Command)
+            if command.command == "status":
+                return self._status.overview(command.stream), Changes()
+            done, changes = _carry_out(command, self._table, now)
+        except (ValueError, RecursionError, msgspec.DecodeError) as error:
+            return {"error": str(error)}, Changes()
+        if command.command == "relearn":
+            self._judging.pardon(command.stream)
+        log.info("%s: %s", command.stream, done)
+        return {"done": done}, changes
+
+    def answer(self, requests: list[tuple[int, bytes]], now: Moment) -> Changes:
+        """Obey numbered requests, and reply to each."""
+        changes = Changes()
+        for number, request in requests:
+            reply, made = self.obey(request, now)
+            changes += made
+            changes.replies.append((number, msgspec.json.encode(reply)))
+        return changes
 
 
-def carry_out(command: Command, table: StreamTable, now: Moment) -> tuple[str, Changes]:
+def _carry_out(command: Command, table: StreamTable, now: Moment) -> tuple[str, Changes]:
     """What was done, in words, and the changes. Raises `ValueError` for what can't be."""
     if command.command == "forget":
         return _forget(command.stream, table, now)

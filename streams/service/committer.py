@@ -3,13 +3,14 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import msgspec
 
 from streams.service.changes import Changes, Problem
 from streams.service.checkpoints import Checkpoints
+from streams.service.clock import Clock
 from streams.service.receipts import Receipts
 from streams.service.status import ServiceStatus
 from streams.service.table import StreamTable
@@ -22,7 +23,7 @@ log = logging.getLogger("tailfence")
 
 
 class Committer:
-    """`clock` gives the clock's memory, which goes with every batch."""
+    """Each of the `owners` gives the changes to its part of the memory."""
 
     def __init__(
         self,
@@ -30,14 +31,15 @@ class Committer:
         table: StreamTable,
         receipts: Receipts,
         outlets: Outlets,
-        clock: Callable[[], dict[str, Any]],
+        owners: Sequence[Callable[[], Mapping[str, Any]]],
+        clock: Clock,
     ) -> None:
         self._store, self._table, self._receipts = store, table, receipts
-        self._outlets, self._clock = outlets, clock
+        self._outlets, self._owners, self._clock = outlets, owners, clock
         self._checkpoints, self._written_at = Checkpoints(), time.monotonic()
 
     def prepare(
-        self, changes: Changes, memory: dict[str, Any], everything: bool
+        self, changes: Changes, everything: bool
     ) -> tuple[Batch | None, dict[str, Exception]]:
         """The batch, if there is anything to write, and the streams that could not be put in it."""
         batch, failed = Batch(sent=changes.sent, replies=dict(changes.replies)), {}
@@ -48,6 +50,7 @@ class Committer:
                 batch.events.append((topic, msgspec.json.encode(notice), not publish))
             except Exception as error:
                 failed[stream or topic] = error
+        memory = {key: value for owner in self._owners for key, value in owner().items()}
         if self._store.durable:
             batch.entries, batch.memory = changes.entries, memory
             batch.marks, batch.retired = self._receipts.changes()
@@ -61,7 +64,7 @@ class Committer:
                     failed[name] = error
         if batch == Batch() and time.monotonic() < self._written_at + IDLE_COMMIT_EVERY:
             return None, failed
-        batch.memory |= self._clock()
+        batch.memory |= self._clock.changes()
         return batch, failed
 
     def write(self, batch: Batch, status: ServiceStatus, stop: threading.Event) -> bool:

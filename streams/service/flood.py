@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from streams.judging import Notice
+from streams.service.changes import Changes
 from streams.service.clock import Moment
 from streams.store import Memory
 from streams.text import format_time
@@ -30,8 +31,10 @@ class Flood:
         self._raised: collections.deque[tuple[float, str]] = collections.deque(maxlen=100_000)
         self._told_at = now.steady
 
-    def count(self, stream: str, now: Moment) -> None:
-        self._raised.append((now.steady, stream))
+    def follow(self, changes: Changes, now: Moment) -> None:
+        for notice, published in changes.announcements:
+            if published and notice["event"] == "raised" and "stream" in notice:
+                self._raised.append((now.steady, notice["stream"]))
 
     def review(self, now: Moment) -> Notice | None:
         while self._raised and self._raised[0][0] < now.steady - WINDOW:

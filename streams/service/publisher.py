@@ -3,7 +3,7 @@
 import collections
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import msgspec
@@ -62,24 +62,19 @@ class Publisher:
         """The streams of which something is not published, each with the reason."""
         return self._holds.reasons
 
-    def touch(self, stream: str, urgent: bool = False) -> None:
-        """The stream's state has changed."""
-        if urgent:
-            self._due[stream] = 0
-            self._due.move_to_end(stream, last=False)
-        elif stream not in self._due:
-            self._due[stream] = time.monotonic() + STATE_EVERY
+    def follow(self, changes: Changes) -> None:
+        """These are now durable, and their events are in the outbox."""
+        urgent = set(changes.saved)
+        for stream in dict.fromkeys(changes.touched):
+            self._touch(stream, stream in urgent)
+        self._outbox_changed |= bool(changes.announcements)
 
-    def post(self) -> None:
-        """There are new events in the outbox."""
-        self._outbox_changed = True
-
-    def announce(self, streams: list[str]) -> None:
+    def announce(self, streams: Iterable[str]) -> None:
         """Send all that is retained again, as the broker or Home Assistant may have lost it."""
         self._discovered.clear()
         self._announce_self()
         for stream in streams:
-            self.touch(stream, urgent=True)
+            self._touch(stream, urgent=True)
 
     def settle(self, traffic: Traffic) -> Changes:
         """Take the broker's answers, or its hanging up."""
@@ -99,14 +94,17 @@ class Publisher:
                 changes.problems.append(self._hold(culprit, HANGS_UP, f"{culprit.size:,} bytes"))
             for sent in unanswered:  # a removal would not be sent again with the states
                 if sent.stream:
-                    self.touch(sent.stream)
+                    self._touch(sent.stream)
         return changes
 
     def send(self, flush: bool = False) -> Changes:
         changes, now = Changes(), time.monotonic()
         for stream in self._holds.ended(now):
             self._sent_up_to, self._outbox_changed = 0, True
-            self.touch(stream) if stream else self._announce_self()
+            if stream:
+                self._touch(stream)
+            else:
+                self._announce_self()
         self._sent_alone &= not self._link.idle
         self._waiting = not (
             self._send_retained(changes, spare=0)
@@ -114,6 +112,13 @@ class Publisher:
             and self._send_states(changes, math.inf if flush else now)
         )
         return changes
+
+    def _touch(self, stream: str, urgent: bool = False) -> None:
+        if urgent:
+            self._due[stream] = 0
+            self._due.move_to_end(stream, last=False)
+        elif stream not in self._due:
+            self._due[stream] = time.monotonic() + STATE_EVERY
 
     def _send_events(self, changes: Changes) -> bool:
         """Like the other senders, it says whether it got through all that is due."""

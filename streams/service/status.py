@@ -9,7 +9,7 @@ from typing import Any
 
 from streams.errors import Problems
 from streams.judging import Notice
-from streams.service.changes import Problem
+from streams.service.changes import Changes, Problem
 from streams.service.traces import Traces
 from streams.store import Memory
 from streams.text import printable
@@ -62,14 +62,16 @@ class ServiceStatus:
         self.events.pop(stream, None)
         self.traces.remove(stream)
 
-    def report(self, notice: Notice, remembered: bool) -> None:
-        """Log a stream's event, and show it with the stream if that is still `remembered`."""
-        if remembered:
-            self.add_event(notice)
-        grave = notice["event"] in ("raised", "worsened", "uncertified")
-        blamed = ", ".join(f"{c['name']} {c['share']:.0%}" for c in notice["channels"][:3])
-        what = notice["stream"], notice["kind"], notice["event"], notice["note"] or blamed
-        log.log(logging.WARNING if grave else logging.INFO, "%s: %s %s: %s", *what)
+    def follow(self, changes: Changes) -> None:
+        self.counts["events"] += len(changes.announcements)
+        removed = set(changes.removed)
+        for notice, _ in changes.announcements:
+            if "stream" in notice:
+                _log(notice)
+                if notice["stream"] not in removed:
+                    self.add_event(notice)
+        for problem in changes.problems:
+            self.add_problem(problem)
 
     def add_event(self, notice: Notice) -> None:
         if stream := notice.get("stream"):
@@ -119,6 +121,13 @@ class ServiceStatus:
     def detail(self, stream: str) -> dict[str, Any] | None:
         summary, pictures = self.streams.get(stream), self.traces.pictures(stream)
         return summary and summary | {"events": self.events.get(stream, ()), "pictures": pictures}
+
+
+def _log(notice: Notice) -> None:
+    grave = notice["event"] in ("raised", "worsened", "uncertified")
+    blamed = ", ".join(f"{c['name']} {c['share']:.0%}" for c in notice["channels"][:3])
+    what = notice["stream"], notice["kind"], notice["event"], notice["note"] or blamed
+    log.log(logging.WARNING if grave else logging.INFO, "%s: %s %s: %s", *what)
 
 
 def _urgency(stream: dict[str, Any]) -> tuple[Any, ...]:

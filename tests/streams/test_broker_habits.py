@@ -66,7 +66,7 @@ def test_a_receipt_retires_where_the_broker_reuses_packet_ids(stack, running, st
     broker.deliver("t", b"21.5", packet_id=1, dup=True)  # the same one: its ack was not confirmed
     broker.deliver("t", b"22", packet_id=1)
     until(lambda: service.samples("t") >= 6)
-    assert (service.samples("t"), service.status.counts["redelivered"]) == (6, 1)
+    assert (service.samples("t"), until(lambda: service.status.counts["redelivered"])) == (6, 1)
 
 
 def test_a_sample_that_the_broker_sends_again_late_is_judged(stack, running, state):

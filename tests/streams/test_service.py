@@ -11,6 +11,7 @@ import pytest
 
 from benchmarks.rig import TAILFENCE, Client, Process, Proxy, until
 from streams.payloads.sparkplug import payload_type
+from streams.service.changes import Announcement, Changes
 from streams.service.clock import Moment
 from streams.service.flood import Flood
 from streams.service.silence import Rhythm
@@ -252,7 +253,9 @@ def test_a_flood_is_summarised_and_nothing_is_hidden(client, service):
 def test_a_flood_is_updated_and_ends():
     flood = Flood({}, Moment(T, 0))
     for second in range(11):
-        flood.count("pump", Moment(T, second))
+        flood.follow(
+            Changes([], [Announcement({"event": "raised", "stream": "pump"})]), Moment(T, second)
+        )
     notices = [flood.review(Moment(T, now)) for now in (11, 12, 80, 700, 800)]
     assert [notice and notice["event"] for notice in notices] == [
         "raised",
