@@ -8,9 +8,8 @@ import msgspec
 from detector.times import seconds
 from streams.service.changes import Changes
 from streams.service.clock import Moment
-from streams.service.judging import Judging
+from streams.service.live import Judging, StreamTable
 from streams.service.status import ServiceStatus
-from streams.service.table import StreamTable
 from streams.text import format_time
 from streams.topics import matches, require_filter
 

@@ -14,22 +14,15 @@ from streams.config import Config
 from streams.errors import InputError, PayloadError
 from streams.mqtt import BATCH, Delivery
 from streams.payloads import Router
-from streams.service import recovery
 from streams.service.changes import Announcement, Changes
 from streams.service.clock import Clock, Moment
 from streams.service.commands import Commands
-from streams.service.committer import Committer
-from streams.service.flood import Flood
-from streams.service.intake import Intake
-from streams.service.judging import Judging
-from streams.service.publisher import Publisher
+from streams.service.intake import Intake, Session, Watchlist
+from streams.service.live import Judging, Solving, StreamTable
+from streams.service.persistence import Committer, read_memory, read_streams, resume
+from streams.service.publishing import Flood, Publisher
 from streams.service.reloading import reloaded
-from streams.service.session import Session
-from streams.service.solving import Solving
-from streams.service.status import ServiceStatus
-from streams.service.table import StreamTable
-from streams.service.warnings import Warnings
-from streams.service.watchlist import Watchlist
+from streams.service.status import ServiceStatus, Warnings
 from streams.store import Store
 from streams.topics import HOME_ASSISTANT_STATUS
 
@@ -78,7 +71,7 @@ class Service:
         store = Store(Path(settings.state) if settings.state else None, settings.history)
         self._store = stack.enter_context(contextlib.closing(store))
         with store.reading():
-            memory, snapshots = recovery.memory(store), list(recovery.streams(store))
+            memory, snapshots = read_memory(store), list(read_streams(store))
             self._clock, router = Clock(memory), Router(config, memory)
             self._flood = Flood(memory, self._clock.now())
             self._session = Session(config, filters, store, memory, self._clock)
@@ -90,7 +83,7 @@ class Service:
         self._table = table = StreamTable(config, (stream for stream, _ in snapshots))
         self._judging = judging = Judging(table, status.traces if settings.http else None)
         with store.reading():
-            changes = recovery.resume(store, snapshots, judging, self._clock.now())
+            changes = resume(store, snapshots, judging, self._clock.now())
         store.begin_writing()
         self._intake = Intake(config, router, self._session, judging, self._heed)
         self._commands = Commands(table, judging, status)

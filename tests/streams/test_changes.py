@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 from benchmarks.rig import Service, ServiceThread, until
-from streams.service import warnings
-from streams.service.home_assistant import discovery
+from streams.service.publishing.home_assistant import discovery
+from streams.service.status import warnings
 from streams.topics import Outlets
 from streams.web.metrics import exposition
 from tests.streams.test_service import samples, story

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from benchmarks.rig import Client, Nats, ServiceThread, until
-from streams.service import holds
-from streams.service.stream import LiveStream
+from streams.service.live import LiveStream
+from streams.service.publishing import holds
 from tests.streams import fuzz
 from tests.streams.feeds import T, sparkplug
 from tests.streams.test_service import samples, story

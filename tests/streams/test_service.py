@@ -13,8 +13,8 @@ from benchmarks.rig import TAILFENCE, Client, Process, Proxy, until
 from streams.payloads.sparkplug import payload_type
 from streams.service.changes import Announcement, Changes
 from streams.service.clock import Moment
-from streams.service.flood import Flood
-from streams.service.silence import Rhythm
+from streams.service.live.silence import Rhythm
+from streams.service.publishing import Flood
 from tests.detector.signals import process
 from tests.streams.feeds import BIRTH, FEEDS, T, expected, packed, sparkplug
 

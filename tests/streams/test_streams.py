@@ -11,11 +11,10 @@ from detector.detector import HostedDetector
 from streams.config import Config
 from streams.payloads import Router
 from streams.samples import Message
-from streams.service.capacity import footprint
 from streams.service.changes import Changes
 from streams.service.clock import Moment
-from streams.service.judging import Judging
-from streams.service.table import StreamTable
+from streams.service.live import Judging, StreamTable
+from streams.service.live.capacity import footprint
 from tests.streams.feeds import BIRTH, T, packed, sparkplug
 from tests.streams.test_service import samples
 

@@ -11,9 +11,9 @@ import msgspec
 from streams.config import ServiceSettings
 from streams.mqtt import Link, Traffic
 from streams.service.changes import Changes, Problem
-from streams.service.holds import Holds, Sent
-from streams.service.home_assistant import discovery
-from streams.service.shortening import shortened
+from streams.service.publishing.holds import Holds, Sent
+from streams.service.publishing.home_assistant import discovery
+from streams.service.publishing.shortening import shortened
 from streams.store import Store
 
 STATE_EVERY = 0.7

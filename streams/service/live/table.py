@@ -9,10 +9,10 @@ from streams.config import Config, StreamConfig
 from streams.errors import PayloadError
 from streams.payloads.limits import too_many_channels
 from streams.samples import MAX_CHANNELS, Reading
-from streams.service.capacity import Capacity, footprint
 from streams.service.changes import Changes
 from streams.service.clock import Moment
-from streams.service.stream import LiveStream
+from streams.service.live.capacity import Capacity, footprint
+from streams.service.live.stream import LiveStream
 
 LOGGED_STREAMS = 100
 CANDIDATES = 100  # streams looked at, to find one that can make way

@@ -11,10 +11,9 @@ from streams.payloads import Router, sparkplug
 from streams.samples import Message, Reading
 from streams.service.changes import Changes, Problem
 from streams.service.clock import Clock, Moment
-from streams.service.judging import Judging
-from streams.service.session import Session
-from streams.service.stream import LiveStream
-from streams.service.watchlist import Watchlist
+from streams.service.intake.session import Session
+from streams.service.intake.watchlist import Watchlist
+from streams.service.live import Judging, LiveStream
 
 LONGEST_STEP = 0.5  # seconds, before what has been judged is committed and published
 REBIRTH_EVERY = 30.0

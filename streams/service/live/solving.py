@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from calibration.background import Calibrator
 from streams.service.changes import Changes, Entry
-from streams.service.table import StreamTable
+from streams.service.live.table import StreamTable
 
 
 class Solving:

@@ -9,7 +9,7 @@ from detector.times import duration
 from streams.config import Config
 from streams.mqtt import BATCH, SESSION_EXPIRY, Delivery, Link, Traffic, new_client_id
 from streams.service.clock import Clock
-from streams.service.receipts import Receipts
+from streams.service.intake.receipts import Receipts
 from streams.store import Memory, Store
 
 

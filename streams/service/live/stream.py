@@ -17,10 +17,10 @@ from streams.config import StreamConfig
 from streams.judging import NamedDetector, Notice
 from streams.payloads.sparkplug import NAMESPACE
 from streams.samples import Keys, Reading, Ruling, Timeline, respelled
-from streams.service.alarms import Alarms
 from streams.service.changes import Announcement, Changes
 from streams.service.clock import Moment
-from streams.service.silence import SHORTEST, Rhythm
+from streams.service.live.alarms import Alarms
+from streams.service.live.silence import SHORTEST, Rhythm
 from streams.text import format_time
 
 Silence = Literal["noticed", "announced"]

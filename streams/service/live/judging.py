@@ -8,9 +8,9 @@ from streams.errors import PayloadError
 from streams.samples import LEFT_OUT, Reading
 from streams.service.changes import Changes, Entry, Problem
 from streams.service.clock import Moment
-from streams.service.stream import LiveStream
-from streams.service.table import StreamTable
-from streams.service.traces import Traces
+from streams.service.live.stream import LiveStream
+from streams.service.live.table import StreamTable
+from streams.service.live.traces import Traces
 
 NEW_STREAMS_AT_ONCE = 5000  # some seconds' work
 MOST_FAILURES = 3

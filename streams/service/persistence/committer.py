@@ -9,11 +9,11 @@ from typing import Any
 import msgspec
 
 from streams.service.changes import Changes, Problem
-from streams.service.checkpoints import Checkpoints
 from streams.service.clock import Clock
-from streams.service.receipts import Receipts
+from streams.service.intake import Receipts
+from streams.service.live import StreamTable
+from streams.service.persistence.checkpoints import Checkpoints
 from streams.service.status import ServiceStatus
-from streams.service.table import StreamTable
 from streams.store import Batch, Store, StoreFull
 from streams.topics import Outlets
 

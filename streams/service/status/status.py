@@ -10,7 +10,7 @@ from typing import Any
 from streams.errors import Problems
 from streams.judging import Notice
 from streams.service.changes import Changes, Problem
-from streams.service.traces import Traces
+from streams.service.live import Traces
 from streams.store import Memory
 from streams.text import printable
 

@@ -1,9 +1,9 @@
 """What is amiss though nothing has failed: settings that match nothing, and lost samples."""
 
 from streams.config import Config
-from streams.service.status import ServiceStatus
-from streams.service.table import StreamTable
-from streams.service.watchlist import Watchlist
+from streams.service.intake import Watchlist
+from streams.service.live import StreamTable
+from streams.service.status.status import ServiceStatus
 
 MATCH_WITHIN = 10.0
 

@@ -5,19 +5,18 @@ from typing import Any
 
 import msgspec
 
-from streams.service import version1
 from streams.service.changes import Changes, Entry
 from streams.service.clock import Moment
-from streams.service.judging import Judging
-from streams.service.stream import LiveStream
+from streams.service.live import Judging, LiveStream
+from streams.service.persistence import version1
 from streams.store import Store
 
 
-def memory(store: Store) -> dict[str, Any]:
+def read_memory(store: Store) -> dict[str, Any]:
     return version1.memory(store.memory()) if store.version == 1 else store.memory()
 
 
-def streams(store: Store) -> Iterator[tuple[LiveStream, int]]:
+def read_streams(store: Store) -> Iterator[tuple[LiveStream, int]]:
     """Each stream, with the batch after which it was so."""
     kept = store.memory() if store.version == 1 else None
     for batch, data in store.snapshots():

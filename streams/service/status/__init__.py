@@ -1,0 +1,6 @@
+"""What the service shows of itself."""
+
+from streams.service.status.status import ODD, ServiceStatus
+from streams.service.status.warnings import Warnings
+
+__all__ = ["ODD", "ServiceStatus", "Warnings"]
