@@ -5,7 +5,6 @@ a new paho client: what was in flight on the last one is the owner's to send aga
 """
 
 import contextlib
-import dataclasses
 import logging
 import random
 import ssl
@@ -23,7 +22,7 @@ from streams.mqtt.client import Delivery, InboxClient
 from streams.mqtt.endpoint import Endpoint
 from streams.mqtt.overlaps import Overlaps
 from streams.mqtt.subscriptions import Subscriptions
-from streams.mqtt.terms import Grants, Offer
+from streams.mqtt.terms import Grants, Negotiation
 
 KEEPALIVE = 30
 HANDSHAKE = 10.0
@@ -81,11 +80,11 @@ class Link:
         self._settings, self._persistent, self._patient = settings, persistent, patient
         self._client_id, self._will = settings.client_id or client_id or new_client_id(), will
         self._client: InboxClient | None = None
-        self._offer = self._best_offer = Offer(version5=settings.protocol != "3.1.1")
+        self._terms = Negotiation(settings.protocol, has_will=will is not None)
         self._traffic, self._overlaps = Traffic(), Overlaps()
         self._in_flight: dict[int, tuple[Any, Any]] = {}
         self._acknowledged: Any = None
-        self._accepted = self._ignores_version5 = False
+        self._accepted = self._lowered = False
         self._retry_at = self._began = 0.0
         self._pause, self._told = SHORTEST_PAUSE, ""
         self._trouble: _Trouble | None = None
@@ -171,13 +170,13 @@ class Link:
             self._drop(client, timed_out=True)
 
     def _connect(self) -> InboxClient:
-        offer = self._offer
+        offer = self._terms.offer
         client = self.endpoint.client(self._client_id, offer.version5, self._persistent)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_publish, client.on_disconnect = self._on_publish, self._on_disconnect
         if self._will:
             client.will_set(*self._will, offer.will_qos, offer.will_retained)
-        self._client, self._accepted, self._refusal = client, False, None
+        self._client, self._accepted, self._lowered, self._refusal = client, False, False, None
         self._began = time.monotonic()
         try:
             options = offer.options(self._persistent)
@@ -198,28 +197,17 @@ class Link:
         self._client, self.online, self._trouble = None, False, None
         self._traffic.unanswered = [token for token, _ in self._in_flight.values()]
         self._in_flight, self._acknowledged = {}, None
-        if trouble is None and not self._accepted and self._offer_less(timed_out):
+        if self._lowered or (not (trouble or self._accepted) and self._terms.ignored(timed_out)):
             return
         # Some brokers hang up on a message that they don't like: then keep backing off.
         blameless = not (self._traffic.unanswered or self._refusal)
         if was_online and (blameless or time.monotonic() > self._began + SETTLED):
             self._pause, self._told = SHORTEST_PAUSE, ""
-        if not (was_online and self._ignores_version5):
-            self._offer, self._ignores_version5 = self._best_offer, False
+        self._terms.start_over(was_online)
         self._back_off(self._explained(trouble, timed_out))
 
-    def _offer_less(self, timed_out: bool) -> bool:
-        """After a CONNECT that was not accepted, go on at once with a humbler one, if any."""
-        offer = self._offer.lowered_for(self._refusal or "")
-        if offer == self._offer and self._settings.protocol == "auto":
-            # Waiting for no answer is slow, and is not repeated while 3.1.1 works.
-            self._ignores_version5 = timed_out
-            offer = dataclasses.replace(offer, version5=False)
-        self._offer, before = offer, self._offer
-        return offer != before
-
     def _explained(self, trouble: _Trouble | None, timed_out: bool) -> _Trouble:
-        if self._refusal and self._accepted:
+        if self._refusal:
             return _Trouble(f"it refused to publish: {self._refusal}")
         if trouble or timed_out:
             return trouble or _Trouble("no answer from the broker")
@@ -240,7 +228,7 @@ class Link:
 
     def _subscribe(self, client: Client, session_kept: bool) -> None:
         numbered = self.grants.subscription_ids
-        self.subscriptions.ask(client, self._offer.version5, numbered, session_kept)
+        self.subscriptions.ask(client, self._terms.offer.version5, numbered, session_kept)
         self._overlaps.subscribed(self.subscriptions.filters, numbered)
 
     def _go_online(self) -> None:
@@ -250,24 +238,23 @@ class Link:
         log.info(
             "connected to %s with MQTT %s%s",
             self.endpoint,
-            5 if self._offer.version5 else "3.1.1",
+            5 if self._terms.offer.version5 else "3.1.1",
             f", watching {', '.join(filters)}" if filters else "",
         )
 
     def _on_connect(self, client: Client, data: Any, flags: Any, reason: Any, connack: Any) -> None:
         if not reason.is_failure:
             self._accepted = True
-            self.grants = Grants.of(self._offer, flags.session_present, connack)
+            self._terms.accepted()
+            self.grants = Grants.of(self._terms.offer, flags.session_present, connack)
             self._traffic.grants = self.grants
             self._subscribe(client, flags.session_present)
             if self.subscriptions.is_answered:
                 self._go_online()
             return
-        self._refusal = refusal = str(reason)
-        too_new = refusal == "Unsupported protocol version" and self._settings.protocol == "auto"
-        if not too_new and self._offer.lowered_for(refusal) == self._offer:
-            lasting = refusal not in ("Server unavailable", "Server busy", "Unspecified error")
-            self._trouble = _Trouble(f"it refused the login: {refusal}", lasting)
+        self._lowered = self._terms.refused(str(reason))
+        lasting = reason not in ("Server unavailable", "Server busy", "Unspecified error")
+        self._trouble = _Trouble(f"it refused the login: {reason}", lasting)
 
     def _on_subscribe(self, client: Client, data: Any, mid: int, reasons: Any, _: Any) -> None:
         subscriptions = self.subscriptions

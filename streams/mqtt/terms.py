@@ -16,16 +16,9 @@ PUBLISH_HEADER = 10  # type, length, the topic's length, packet id, and no prope
 
 @dataclass(frozen=True)
 class Offer:
-    """A broker that lacks a feature refuses a will that needs it, so an offer can be lowered."""
-
     version5: bool
     will_qos: int = 1
     will_retained: bool = True
-
-    def lowered_for(self, refusal: str) -> "Offer":
-        if refusal == "Retain not supported":
-            return dataclasses.replace(self, will_retained=False)
-        return dataclasses.replace(self, will_qos=0) if refusal == "QoS not supported" else self
 
     def options(self, persistent: bool) -> dict[str, Any]:
         """The keywords for paho's `connect`."""
@@ -39,9 +32,52 @@ class Offer:
         return {"clean_start": not persistent, "properties": asked}
 
 
+class Negotiation:
+    """Finds an offer that is taken. A broker that lacks a feature refuses a will that needs it."""
+
+    def __init__(self, protocol: str, has_will: bool) -> None:
+        self.offer = self._best = Offer(version5=protocol != "3.1.1")
+        self._may_fall_back = protocol == "auto"
+        self._may_guess = protocol == "3.1.1" and has_will
+        self._ignores_version5 = False
+
+    def accepted(self) -> None:
+        self._may_guess &= self.offer != self._best
+
+    def refused(self, reason: str) -> bool:
+        """Lower the offer as a CONNACK asks. Like `ignored`, it says whether to retry at once."""
+        if reason == "Retain not supported":
+            return self._lower(will_retained=False)
+        if reason == "QoS not supported":
+            return self._lower(will_qos=0)
+        too_new = reason == "Unsupported protocol version"
+        return too_new and self._may_fall_back and self._lower(version5=False)
+
+    def ignored(self, timed_out: bool) -> bool:
+        """Lower the offer after a CONNECT with no answer."""
+        if self._may_fall_back:
+            self._ignores_version5 = timed_out
+            return self._lower(version5=False)
+        if timed_out or not self._may_guess:
+            return False
+        # MQTT 3.1.1 hangs up with no reason, so each humbler will is tried in turn.
+        if self.offer.will_retained:
+            return self._lower(will_retained=False)
+        return bool(self.offer.will_qos) and self._lower(will_qos=0, will_retained=True)
+
+    def start_over(self, was_online: bool) -> None:
+        """Waiting for no answer is slow, and is not repeated while 3.1.1 works."""
+        if not (was_online and self._ignores_version5):
+            self.offer, self._ignores_version5 = self._best, False
+
+    def _lower(self, **changes: Any) -> bool:
+        self.offer, before = dataclasses.replace(self.offer, **changes), self.offer
+        return self.offer != before
+
+
 @dataclass(frozen=True)
 class Grants:
-    """MQTT 3.1.1 tells only whether the session was kept: for the rest, these are the defaults."""
+    """MQTT 3.1.1 tells only whether the session was kept: the rest is as the will was taken."""
 
     session_kept: bool = False
     session_expiry: int | None = None
@@ -54,7 +90,7 @@ class Grants:
     @classmethod
     def of(cls, offer: Offer, session_kept: bool, connack: Any) -> "Grants":
         if not offer.version5:
-            return cls(session_kept)
+            return cls(session_kept, qos=offer.will_qos, retain=offer.will_retained)
         return cls(
             session_kept,
             getattr(connack, "SessionExpiryInterval", SESSION_EXPIRY),

@@ -47,7 +47,7 @@ class Decoder:
         if form == "influx" or not payload.lstrip().startswith(_JSON_STARTS):
             records = _text_records(form, payload, fields)
         else:
-            records = _json_records(form, payload, fields, arrival)
+            records = _json_records(form, payload, fields, None if retained else arrival)
         readings = []
         for identity, time, values, sequence in records:
             if len(values) > MAX_CHANNELS:
@@ -96,10 +96,11 @@ def _json_records(
     node = parse_json(payload)
     try:
         form = envelopes.recognise(node) if form == "auto" else form
-        for place, record in enumerate(envelopes.UNWRAP[form](node, fields)):
+        records = envelopes.UNWRAP[form](node, fields)
+        for place, record in enumerate(_from_now(records, arrival) if form == "senml" else records):
             if form == "json" and not (place or record.values or _may_be_missing(node)):
                 raise PayloadError("no reading in the payload", excerpt(payload))
-            yield _from_now(record, arrival) if form == "senml" else record
+            yield record
     except PayloadError:
         raise
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError):
@@ -131,10 +132,15 @@ def _may_be_missing(node: Any) -> bool:
     return node is None or node is False or node - node != 0 or node == 0
 
 
-def _from_now(record: Record, arrival: float | None) -> Record:
-    if record.time is None or record.time >= envelopes.SENML_RELATIVE:
-        return record
-    return record._replace(time=None if arrival is None else arrival + record.time)
+def _from_now(records: Iterable[Record], arrival: float | None) -> Iterator[Record]:
+    """SenML's small times are relative. A pack that is all of now has no time of its own."""
+    dated = False
+    for record in records:
+        if record.time is not None and record.time < envelopes.SENML_RELATIVE:
+            dated |= bool(record.time)
+            time = arrival + record.time if dated and arrival is not None else None
+            record = record._replace(time=time)
+        yield record
 
 
 def _oldest_first(readings: list[Reading]) -> list[Reading]:

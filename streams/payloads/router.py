@@ -1,6 +1,6 @@
 """From messages to the readings of streams: decoded, joined, and given their inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from detector.names import find
@@ -66,6 +66,11 @@ class Router:
     def expire(self, before: float) -> None:
         """Drop what is known of devices that were last heard before this time."""
         self._nodes.expire(before)
+
+    def forget(self, streams: Collection[str]) -> None:
+        self._nodes.forget(streams)
+        for stream in streams:
+            self._joins.remove(stream)
 
     def changes(self) -> dict[str, Any]:
         return self._nodes.changes() | self._joins.changes() | self._inputs.changes()

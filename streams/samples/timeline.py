@@ -98,7 +98,8 @@ class Timeline:
             fills = self._fill(time)
             if time > self.last:  # it follows one that was overtaken
                 return Case.NEW
-            if fills or redelivered or (self.lately and self.lately[0] < time):
+            is_new = fills or (redelivered and not self.seen.doubt(time))
+            if is_new or (self.lately and self.lately[0] < time):
                 return Case.OVERTAKEN
         self.strays = self.strays + 1 if 0 <= time - self.stray < YEAR else 1
         self.stray = time

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 
 from detector.times import seconds
+from streams.payloads import Router
 from streams.service.changes import Changes
 from streams.service.clock import Moment
 from streams.service.live import Judging, StreamTable
@@ -25,8 +26,10 @@ class Command(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class Commands:
-    def __init__(self, table: StreamTable, judging: Judging, status: ServiceStatus) -> None:
-        self._table, self._judging, self._status = table, judging, status
+    def __init__(
+        self, table: StreamTable, router: Router, judging: Judging, status: ServiceStatus
+    ) -> None:
+        self._table, self._router, self._judging, self._status = table, router, judging, status
 
     def obey(self, request: bytes, now: Moment) -> tuple[dict[str, Any], Changes]:
         """Carry out a request in JSON. The reply has `error` if it could not be."""
@@ -39,6 +42,7 @@ class Commands:
             return {"error": str(error)}, Changes()
         if command.command == "relearn":
             self._judging.pardon(command.stream)
+        self._router.forget(changes.removed)
         log.info("%s: %s", command.stream, done)
         return {"done": done}, changes
 

@@ -86,7 +86,7 @@ class Service:
             changes = resume(store, snapshots, judging, self._clock.now())
         store.begin_writing()
         self._intake = Intake(config, router, self._session, judging, self._heed)
-        self._commands = Commands(table, judging, status)
+        self._commands = Commands(table, router, judging, status)
         self._solving = stack.enter_context(contextlib.closing(Solving(table)))
         self._publisher = Publisher(self._link, store, settings, self._summarise)
         owners = router.changes, self._session.changes, self._flood.changes, status.changes

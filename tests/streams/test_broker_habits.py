@@ -8,6 +8,7 @@ import pytest
 from benchmarks import durability, rig
 from benchmarks.rig import Aedes, Client, Nats, ServiceThread, until
 from streams.mqtt import link
+from streams.mqtt.embedded import embedded_broker
 from tests.streams.feeds import T
 from tests.streams.scripted import ScriptedBroker
 from tests.streams.test_service import samples, story
@@ -126,18 +127,35 @@ def test_what_the_brokers_queue_drops_is_counted(mosquitto, stack, state, caplog
         ("max_qos 0\nretain_available false", "only QoS 0"),
     ],
 )
+@pytest.mark.parametrize("protocol", ["auto", "3.1.1"])
 def test_the_service_works_within_what_the_broker_offers(
-    mosquitto, stack, running, state, options, warning
+    mosquitto, stack, running, state, options, warning, protocol
 ):
     broker = mosquitto(f"allow_anonymous true\n{options}")
     client = stack.enter_context(Client(broker.port, "tailfence/#"))
-    service = running(broker.url, topic="t", warmup=50, silent_after="1s", **state)
+    service = running(
+        broker.url, topic="t", warmup=50, silent_after="0.5s", protocol=protocol, **state
+    )
     client.send("t", *samples(60), *samples(1, 1, 500), qos=0)
     until(lambda: story(client, None) == ["raised", "raised"])
     assert [event["kind"] for event in client.events(None)] == ["anomaly", "silent"]
     assert (client.state("t")["samples"], client.onlines()) == (61, 1)
     assert warned(service, warning)
     until(lambda: service.status.gauges["outbox"] == 0)
+
+
+def test_filters_that_an_access_list_allows_one_by_one_are_granted(stack, running, caplog):
+    allowed = '["plant.>", "plant", "*.temp", "tailfence.>", "$MQTT.>"]'
+    users = f"[{{user: u, password: p, permissions: {{subscribe: {{allow: {allowed}}}}}}}]"
+    url = stack.enter_context(
+        embedded_broker(f"no_auth_user: u\nauthorization {{ users: {users} }}")
+    )
+    service = running(url, topic=["plant/#", "+/temp"], protocol="3.1.1")
+    client = stack.enter_context(Client(int(url.rpartition(":")[2])))
+    for topic in ("plant/flow", "home/temp"):
+        client.send(topic, 1)
+    until(lambda: service.samples("plant/flow") == service.samples("home/temp") == 1)
+    assert "refused" not in caplog.text
 
 
 @pytest.mark.parametrize("kind", ["Mosquitto 5", "Mosquitto 3.1.1", "nats-server 3.1.1"])

@@ -127,6 +127,11 @@ def test_senml_times_near_zero_are_relative_to_arrival():
     assert send(router(), "s", [{"n": "a", "v": 1, "t": -5}], T) == [("s", T - 5, {"a": 1})]
 
 
+def test_senml_with_no_time_or_retained_has_none():
+    for pack, retained in (([{"n": "a", "v": 1}], False), ([{"n": "a", "v": 1, "t": -5}], True)):
+        assert [r.time for r in router().route(Message("s", packed(pack), T, retained))] == [None]
+
+
 def test_half_an_emoji_in_text_that_is_not_read_does_no_harm():
     assert send(router(), "a", {"name": "boiler \ud83c", "c": 5}) == [("a", None, {"c": 5})]
 
@@ -151,8 +156,9 @@ def test_sparkplug_devices_are_bounded_and_expire():
         send(spb, "spBv1.0/mill/DBIRTH/other/3", BIRTH, T + 3)
     spb.expire(before=T + 1.5)
     assert send(spb, "spBv1.0/mill/DBIRTH/other/3", BIRTH, T + 3)
+    spb.forget(["spBv1.0/mill/edge/2"])
     kept = {key.rpartition("/")[2]: bool(device) for key, device in spb.changes().items()}
-    assert kept == {"1": False, "2": True, "3": True}
+    assert kept == {"1": False, "2": False, "3": True}
 
 
 def test_sparkplug_reports_by_exception_until_death():

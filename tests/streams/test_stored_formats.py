@@ -1,9 +1,10 @@
 """What each release stored still opens. The fixtures are never written again."""
 
+import lzma
 import shutil
 from pathlib import Path
 
-from benchmarks.rig import until
+from benchmarks.rig import ServiceThread, until
 from tests.streams.feeds import T, sparkplug
 from tests.streams.test_service import samples
 
@@ -38,3 +39,49 @@ def test_a_capture_of_version_1(cli):
     (stream,) = cli("check", FIXTURES / "capture-v1.jsonl", "--json").json()["streams"]
     assert (stream["stream"], stream["first"]) == ("boat/bilge", "2026-05-06T10:20:31.500Z")
     assert stream["channels"] == [{"name": "value", "values": 2, "least": 14.5, "greatest": 15.25}]
+
+
+def test_what_operators_and_payloads_left_in_a_state_folder_of_version_1(broker, client, tmp_path):
+    """Its service was killed on a host whose clock showed the 2070s."""
+    (tmp_path / "state").mkdir()
+    database = lzma.decompress((FIXTURES / "state-v1-operated.db.xz").read_bytes())
+    (tmp_path / "state/state.db").write_bytes(database)
+    config, state = FIXTURES / "state-v1-operated.toml", str(tmp_path / "state")
+    with ServiceThread(broker.url, config, state=state) as service:
+        migrated = dict(service.status.streams)
+    with ServiceThread(broker.url, config, state=state).await_online() as service:
+        assert service.status.streams == migrated
+        marks = {
+            name: [key for key in ("active", "acknowledged", "silent", "shelved_until") if s[key]]
+            for name, s in migrated.items()
+        }
+        assert marks == {
+            "plant/acknowledged": ["active", "acknowledged"],
+            "plant/shelved": ["active", "shelved_until"],
+            "plant/quiet": ["active", "silent"],
+            "spBv1.0/mill/edge/dead": ["active", "silent"],
+            **{
+                name: []
+                for name in ("spBv1.0/mill/edge/press", "zigbee2mqtt/a", "plant/driven", "boiler")
+            },
+        }
+        client.send("zigbee2mqtt/a", {"c": 5}, {"c": 6})
+        client.send("plant/driven", {"flow": 1})
+        client.send("spBv1.0/mill/DDATA/edge/press", sparkplug(T + 1, {"alias": 7, "double": 62.0}))
+        client.send("heat/out", {"time": T + 35, "c": 60})
+        client.send(
+            "tailfence/command", {"command": "shelve", "stream": "plant/shelved", "duration": "off"}
+        )
+        (told,) = until(lambda: [e for e in client.events() if e["stream"] == "plant/shelved"])
+    assert (told["event"], told["note"]) == ("raised", "raised while the stream was shelved")
+    grown = {
+        name: s["samples"] - migrated[name]["samples"] for name, s in service.status.streams.items()
+    }
+    assert {name for name, count in grown.items() if count} == {
+        "zigbee2mqtt/a",
+        "plant/driven",
+        "spBv1.0/mill/edge/press",
+        "boiler",
+    }
+    assert (grown["zigbee2mqtt/a"], service.status.streams["boiler"]["rate"]) == (1, 0.01)
+    assert service.status.problems.listed() == []

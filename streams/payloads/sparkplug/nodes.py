@@ -1,7 +1,7 @@
 """What is known of edge nodes and their devices, and the readings that their messages make."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -87,6 +87,10 @@ class Nodes:
 
     def expire(self, before: float) -> None:
         for stream in [s for s, device in self._devices.entries.items() if device.seen < before]:
+            self._remove(stream)
+
+    def forget(self, streams: Iterable[str]) -> None:
+        for stream in streams:
             self._remove(stream)
 
     def _bury(self, stream: str, topic: str, payload: Any, whole_node: bool) -> list[Reading]:

@@ -1,4 +1,7 @@
-"""The first format of the state folder, in the shapes of the present one."""
+"""The first format of the state folder, in the shapes of the present one.
+
+It told durations by the wall clock, which is why a new monotonic clock starts from there.
+"""
 
 import math
 import time
@@ -38,7 +41,7 @@ def stream(data: bytes, memory: dict[str, Any]) -> bytes:
     new = {
         "named": named,
         "topic": "" if "join:" + named["name"] in memory else old["topic"],
-        "rhythm": rhythm | {"began": 0.0},
+        "rhythm": rhythm | {"seen": min(rhythm["seen"], time.time()), "began": 0.0},
         "last_seen": rhythm["seen"],
         "timeline": timeline,
         "alarms": old | {"monitor": None, "shelved_until": shelved and (shelved, shelved)},
@@ -54,4 +57,4 @@ def entry(line: list[Any]) -> Entry:
         return Entry(line[0], answer=Answer(*line[1]))
     name, stamp, values, arrival = line
     reading = Reading(name, None if stamp == arrival else stamp, values)
-    return Entry(name, reading, Moment(arrival, arrival))
+    return Entry(name, reading, Moment(arrival, min(arrival, time.time())))
