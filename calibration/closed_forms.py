@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibration.moments import recurrence
-
 
 def require_rate(rate: float) -> None:
     if not 0 < rate < 1:
@@ -31,23 +29,16 @@ def covariance_threshold(p: int, rate: float) -> float:
     return p / rate
 
 
-def closed_form_threshold(moments: Sequence[float], rate: float) -> float:
-    """The threshold for one, two or three moments.
+def formula(zetas: Sequence[float], rate: float) -> float:
+    """The threshold for the ζ of up to three exact moments.
 
     Each formula holds only where it is below that of the order before, so the least is taken.
-
-    >>> [round(closed_form_threshold([2, 8, 48][:k], 0.05), 6) for k in (1, 2, 3)]
-    [40.0, 10.717798, 9.181836]
     """
-    require_rate(rate)
-    if len(moments) > 3:
-        raise ValueError("closed forms exist for at most three moments")
-    zetas = (*recurrence(moments).zetas, 0.0, 0.0, 0.0)
-    mean = zetas[0]
+    mean = zetas[0] if zetas else 0.0
     candidates = [mean / rate]
-    if len(moments) >= 2:
+    if len(zetas) >= 2:
         candidates.append(mean + math.sqrt(mean * zetas[1] * (1 - rate) / rate))
-    if len(moments) == 3 and zetas[1]:
+    if len(zetas) == 3:
         candidates.append(mean * _third_order(zetas[1] / mean, zetas[2] / mean, rate))
     return min(candidates)
 

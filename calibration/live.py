@@ -131,12 +131,17 @@ class LiveThreshold:
         """Twice the order statistic that the threshold must pass, and never set by one score."""
         finite = np.sort(scores[np.isfinite(scores)])
         j = allowed_exceedances(len(scores), self.rate, self.confidence) or 1
-        return CLIP * max(float(finite[max(len(finite) - 1 - j, 0)]), self.floor)
+        level = float(finite[max(len(finite) - 1 - j, 0)]) if len(finite) else 1.0
+        return CLIP * max(level, self.floor)
 
 
 def live_threshold(
     rate: float, confidence: float, order: int, memory: int, floor: float
 ) -> LiveThreshold:
+    scores = Accumulator(memory_for(rate, confidence, memory))
+    return LiveThreshold(rate, confidence, order, floor, scores)
+
+
+def memory_for(rate: float, confidence: float, least: int) -> int:
     """A small rate needs a long memory: enough for some twenty exceedances."""
-    memory = max(memory, math.ceil(20 / rate), 4 * samples_to_certify(rate, confidence))
-    return LiveThreshold(rate, confidence, order, floor, Accumulator(memory))
+    return max(least, math.ceil(20 / rate), 4 * samples_to_certify(rate, confidence))

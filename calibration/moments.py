@@ -11,7 +11,7 @@ boundary, where one discrete law is left. Both solvers work from the ζ, which l
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Context, Decimal
 
@@ -20,9 +20,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-MAX_MOMENTS = 32
 EXACT = Context(prec=80)
-ROUNDING = 1e-15
 ESTIMATE_ROUNDING = 1e-11
 
 
@@ -38,7 +36,9 @@ class Law:
     weights: tuple[float, ...]
 
     def moment(self, r: int) -> float:
-        return math.fsum(w * atom**r for atom, w in zip(self.atoms, self.weights, strict=True))
+        pairs = zip(map(Decimal, self.atoms), map(Decimal, self.weights), strict=True)
+        terms = (EXACT.multiply(w, EXACT.power(atom, r)) if r else w for atom, w in pairs)
+        return sum(map(float, terms))  # a far atom's power alone may not fit a float
 
     def mass_from(self, alpha: float) -> float:
         """P(q ≥ α), where an atom within rounding of α counts as at α."""
@@ -61,40 +61,6 @@ class Recurrence:
             factor = 1.0 if j % 2 else q  # odd polynomials are kept divided by s
             rows.append((factor * rows[-1] - roots[j - 1] * rows[-2]) / roots[j])
         return np.array(rows[1::2]).T, np.array(rows[2::2]).T
-
-
-def recurrence(moments: Iterable[float]) -> Recurrence:
-    """Check the raw moments M1..Mk and return their recurrence."""
-    values = _checked(moments)
-    zetas: list[float] = []
-    for j, (zeta, clearance) in enumerate(_pivots(values), start=1):
-        if abs(clearance) <= ROUNDING:
-            mismatch = _first_mismatch(discrete_law(zetas), values, j)
-            if mismatch is None:
-                return Recurrence(tuple(zetas), unique=True)
-            if zeta <= 0:
-                raise InfeasibleMoments(f"infeasible moments: R_{j} is singular, {mismatch}")
-        if zeta <= 0:
-            plainly = {1: ": M1 is negative", 2: ": M2 is below M1², a negative variance"}
-            raise InfeasibleMoments(
-                f"infeasible moments: R_{j} is not positive semidefinite"
-                + plainly.get(j, f": M{j} is too small for the moments before it")
-            )
-        zetas.append(zeta)
-    return Recurrence(tuple(zetas), unique=False)
-
-
-def feasible(moments: Iterable[float]) -> bool:
-    """Whether some law on [0, ∞) has the raw moments M1..Mk.
-
-    >>> feasible([2, 8, 48]), feasible([2, 3])
-    (True, False)
-    """
-    try:
-        recurrence(moments)
-    except InfeasibleMoments:
-        return False
-    return True
 
 
 def well_determined(moments: Sequence[float]) -> Recurrence:
@@ -123,16 +89,6 @@ def symmetric_law(zetas: Sequence[float]) -> tuple[Floats, Floats]:
     return roots, vectors[0] ** 2
 
 
-def _checked(moments: Iterable[float]) -> tuple[float, ...]:
-    values = tuple(float(moment) for moment in moments)
-    if not 1 <= len(values) <= MAX_MOMENTS:
-        raise ValueError(f"give from 1 to {MAX_MOMENTS} moments, not {len(values)}")
-    for r, value in enumerate(values, start=1):
-        if not math.isfinite(value):
-            raise InfeasibleMoments(f"infeasible moments: M{r} is {value}")
-    return values
-
-
 def _pivots(moments: Sequence[float]) -> Iterator[tuple[float, float]]:
     """Yield each ζ[j], with E P[j]² as a share of the terms that cancel in it."""
     exact = [Decimal(1), *map(Decimal, moments)]
@@ -153,10 +109,3 @@ def _pivots(moments: Sequence[float]) -> Iterator[tuple[float, float]]:
         for i, coefficient in enumerate(before, start=1):
             following[i] = EXACT.fma(zeta.copy_negate(), coefficient, following[i])
         before, current, norm_before = current, following, norm
-
-
-def _first_mismatch(law: Law, moments: Sequence[float], fixed: int) -> str | None:
-    for r in range(fixed + 1, len(moments) + 1):
-        if not math.isclose(law.moment(r), moments[r - 1], rel_tol=1e-7):
-            return f"which leaves one law, and its M{r} is {law.moment(r):.9g}"
-    return None

@@ -10,7 +10,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from calibration.closed_forms import closed_form_threshold
+from calibration.bounds import closed_form_threshold
 
 
 def tail_bound(moments: Sequence[float], alpha: float, **options: Any) -> float:

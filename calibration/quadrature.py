@@ -12,12 +12,17 @@ from collections.abc import Callable
 from calibration.moments import Law, Recurrence, discrete_law, symmetric_law
 
 FAR = 1e10
+FAINT = 1e-14  # an eigenvector gives few digits of a weight this small
 PRECISION = 1e-10
 
 
 def worst_law(law: Recurrence, alpha: float) -> Law:
     """The law that attains the bound at α."""
-    return discrete_law(law.zetas if law.unique else _closed_at(law.zetas, alpha))
+    zetas = law.zetas if law.unique else _closed_at(law.zetas, alpha)
+    worst = discrete_law(zetas)
+    pairs = zip(worst.atoms, worst.weights, strict=True)
+    weights = (_far_weight(zetas, a) if w < FAINT and a > alpha else w for a, w in pairs)
+    return Law(worst.atoms, tuple(weights))
 
 
 def tail_bound(law: Recurrence, alpha: float) -> float:
@@ -101,3 +106,12 @@ def _closed_at(zetas: tuple[float, ...], alpha: float) -> tuple[float, ...]:
     while order and not 0 <= closers[order] <= FAR * max(alpha, *zetas[: order + 1]):
         order -= 1
     return (*zetas[:order], closers[order])
+
+
+def _far_weight(zetas: tuple[float, ...], atom: float) -> float:
+    """Christoffel's number: the reciprocal of the sum of the orthonormal polynomials' squares."""
+    before, current, total, last = 0.0, 1.0, 1.0, 0.0
+    for root in map(math.sqrt, filter(None, zetas)):
+        before, current, last = current, (math.sqrt(atom) * current - last * before) / root, root
+        total += current * current
+    return 2 / total if total < math.inf else 0.0

@@ -1,54 +1,37 @@
-"""One door to both solvers."""
+"""One door to both solvers, for a stream's own moments. `bounds` is for those that are given."""
 
-import contextlib
-import math
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
 
 from calibration import quadrature
 from calibration.closed_forms import require_rate
-from calibration.moments import recurrence
+from calibration.moments import Recurrence, well_determined
 from calibration.request import Solver
 
 
-def threshold(moments: Iterable[float], rate: float, *, solver: Solver = "quadrature") -> float:
-    """The least α such that P(q > α) ≤ rate for every law on [0, ∞) with raw moments M1..Mk.
-
-    >>> round(threshold([2, 8, 48, 384], 0.05), 6)
-    9.181836
-    """
-    return solve(moments, rate, solver)[0]
-
-
-def solve(moments: Iterable[float], rate: float, solver: Solver) -> tuple[float, Solver]:
+def solve(moments: Sequence[float], rate: float, solver: Solver) -> tuple[float, Solver]:
     """The threshold and the solver that gave it: quadrature, where SCS fails its check."""
     require_rate(rate)
-    law = recurrence(moments)
-    if _wants_sdp(solver) and not law.unique:
-        from calibration import sdp
-
-        with contextlib.suppress(sdp.SolverFailure):
-            return sdp.threshold(law, rate), "sdp"
+    law = well_determined(moments)
+    if wants_sdp(solver) and not law.unique and (alpha := by_sdp("threshold", law, rate)):
+        return alpha, "sdp"
     return quadrature.threshold(law, rate), "quadrature"
 
 
-def tail_bound(moments: Iterable[float], alpha: float, *, solver: Solver = "quadrature") -> float:
-    """The largest P(q ≥ α) of any law on [0, ∞) with raw moments M1..Mk.
+def by_sdp(what: Literal["threshold", "tail_bound"], law: Recurrence, at: float) -> float | None:
+    """None where SCS fails, or the law is too narrow for its matrices."""
+    from calibration import sdp
 
-    >>> round(tail_bound([2, 8], 10), 6)
-    0.058824
-    """
-    if not math.isfinite(alpha):
-        raise ValueError(f"alpha must be finite, not {alpha}")
-    law = recurrence(moments)
-    if _wants_sdp(solver) and not law.unique and alpha > 0:
-        from calibration import sdp
-
-        with contextlib.suppress(sdp.SolverFailure):
-            return sdp.tail_bound(law, alpha)
-    return quadrature.tail_bound(law, alpha)
+    try:
+        with np.errstate(all="ignore"):
+            return (sdp.threshold if what == "threshold" else sdp.tail_bound)(law, at)
+    except (sdp.SolverFailure, ValueError):
+        return None
 
 
-def _wants_sdp(solver: str) -> bool:
+def wants_sdp(solver: str) -> bool:
     if solver not in ("sdp", "quadrature"):
         raise ValueError(f"the solver must be sdp or quadrature, not {solver!r}")
     return solver == "sdp"

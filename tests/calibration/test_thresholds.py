@@ -13,12 +13,15 @@ from hypothesis import strategies as st
 
 import calibration
 from calibration import paper, sdp
-from calibration.solve import solve
+from calibration.bounds import proven_threshold
+from calibration.closed_forms import formula
+from calibration.rounding import Moments
 
 EXACT = json.loads(Path(__file__).with_name("thresholds.json").read_text())
 GAUSSIAN = [2, 8, 48, 384]
 rows = pytest.mark.parametrize("row", EXACT, ids=lambda row: f"{row['law']}-{len(row['moments'])}")
 
+pytestmark = pytest.mark.filterwarnings("ignore::calibration.PrecisionWarning")
 rates = st.floats(1e-5, 0.9)
 laws = st.lists(st.tuples(st.integers(0, 400), st.integers(1, 1000)), min_size=1, max_size=9)
 
@@ -26,6 +29,10 @@ laws = st.lists(st.tuples(st.integers(0, 400), st.integers(1, 1000)), min_size=1
 def moments_of(law, order, unit=1.0):
     atoms, weights = np.array(law, dtype=float).T
     return [math.fsum(weights * (atoms * unit) ** r) / weights.sum() for r in range(1, order + 1)]
+
+
+def solve(moments, rate, solver):
+    return proven_threshold(Moments.of(moments), rate, solver)[:2]
 
 
 def cases(row):
@@ -37,7 +44,7 @@ def test_quadrature_is_exact_and_proves_it(row):
     for rate, exact in cases(row):
         proof = calibration.certify(row["moments"], rate)
         assert -1e-9 <= proof.threshold / exact - 1 <= 1e-6
-        assert proof.faults() == []
+        assert (proof.faults(), proof.order) == ([], len(row["moments"]))
         if len(row["moments"]) <= 3:
             assert calibration.closed_form_threshold(row["moments"], rate) == pytest.approx(exact)
 
@@ -92,7 +99,7 @@ def test_no_law_exceeds_its_own_bound(law, rate, order):
 def test_the_closed_forms_agree_with_quadrature(law, rate):
     moments = moments_of([*law, (1, 1), (7, 1), (30, 1)], 3)
     exact = calibration.threshold(moments, rate)
-    assert calibration.closed_form_threshold(moments, rate) == pytest.approx(exact, rel=1e-6)
+    assert formula(Moments.of(moments).zetas, rate) == pytest.approx(exact, rel=1e-6)
 
 
 @pytest.mark.parametrize("solver", ["quadrature", "sdp"])
@@ -115,7 +122,8 @@ def test_the_threshold_scales_with_the_unit(unit, solver):
 )
 def test_moments_on_the_boundary(law, rate, alpha, unit):
     proof = calibration.certify(moments_of(law, 5, unit), rate, solver="sdp")
-    assert proof.threshold == pytest.approx(alpha * unit, rel=1e-9, abs=0)
+    # A law whose atoms are a part in 1e8 wide has the same floats for moments.
+    assert alpha * unit <= proof.threshold <= (alpha * (1 + 1e-6) + 1e-13) * unit
     assert proof.unique
     assert proof.faults() == []
 
