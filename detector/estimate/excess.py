@@ -64,9 +64,10 @@ class Excess(State):
         """Get ready to serve this estimator. This is done on demand: most streams have none."""
         (p, n), L = kalman.C.shape, kalman.L
         lower = np.linalg.cholesky(innovation.Sigma_r)
-        moved = lyapunov(kalman.A - L @ kalman.C, L @ innovation.Sigma_r @ L.T)
         seen = innovation.whiten @ kalman.C
-        self.usual, self.usual_q = moved.diagonal().copy(), (seen @ moved * seen).sum()
+        with np.errstate(over="ignore", invalid="ignore"):  # a feedback K can make it diverge
+            moved = lyapunov(kalman.A - L @ kalman.C, L @ innovation.Sigma_r @ L.T)
+            self.usual, self.usual_q = moved.diagonal().copy(), (seen @ moved * seen).sum()
         self.noise = np.concatenate([lower, L @ lower]).T
         self.dynamics = np.concatenate([kalman.C, kalman.A]).T
         if len(self.array) != p + n:

@@ -16,11 +16,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detector.arrays import Floats
+from detector.arrays import HUGE, Floats
 from detector.plant.noise import Noise
 
 FORMAT_VERSION = 1
 TOLERANCE = 1e-9
+LEAST_VARIANCE = 1e-280
 
 
 class ModelError(ValueError):
@@ -89,13 +90,8 @@ class Model:
         self.weekly = None if weekly is None else _profile("weekly", weekly, p, m)
         self.noise_w, self.noise_v = _noise("noise_w", noise_w), _noise("noise_v", noise_v)
 
-        _require_detectable(self.A, self.C)
-        self.P = self._riccati() if L is None else self._lyapunov(_matrix("L", L, n, p))
-        self.Sigma_r = self.C @ self.P @ self.C.T + self.Sigma_v
-        if _least_correlation(self.Sigma_r) < 1e-13:
-            raise ModelError("Sigma_r = C P C' + Sigma_v is singular: give every output some noise")
-        optimal = np.linalg.solve(self.Sigma_r, self.C @ self.P @ self.A.T).T
-        self.L = _matrix("L", optimal if L is None else L)
+        with np.errstate(all="ignore"):  # what overflows is refused by name
+            self._solve(None if L is None else _matrix("L", L, n, p))
 
     @classmethod
     def from_mapping(cls, keys: Mapping[str, Any]) -> Self:
@@ -145,6 +141,19 @@ class Model:
             raise ModelError(f"the system is sampled every {system.dt}, not every {period}")
         return cls(A=A, C=C, **({"B": B, "D": D} if np.size(B) else {}), **keys)
 
+    def _solve(self, L: Floats | None) -> None:
+        _require_detectable(self.A, self.C)
+        self.P = self._riccati() if L is None else self._lyapunov(L)
+        self.Sigma_r = self.C @ self.P @ self.C.T + self.Sigma_v
+        if not (np.abs(self.Sigma_r).max() <= 10 * HUGE**2 and np.isfinite(self.P).all()):
+            raise ModelError("Sigma_r = C P C' + Sigma_v overflows: scale A, C or Sigma_w down")
+        if _least_correlation(self.Sigma_r) < 1e-13:
+            raise ModelError("Sigma_r = C P C' + Sigma_v is singular: give every output some noise")
+        if np.diag(self.Sigma_r).min() < LEAST_VARIANCE:
+            raise ModelError(f"Sigma_r = C P C' + Sigma_v must be at least {LEAST_VARIANCE:g}")
+        optimal = np.linalg.solve(self.Sigma_r, self.C @ self.P @ self.A.T).T
+        self.L = _matrix("L", optimal if L is None else L)
+
     def _riccati(self) -> Floats:
         from scipy.linalg import solve_discrete_are
 
@@ -172,10 +181,15 @@ def lyapunov(F: Floats, Q: Floats) -> Floats:
     return Q
 
 
-def _matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Floats:
+def _matrix(
+    name: str, value: Any, rows: int | None = None, columns: int | None = None, most: float = HUGE
+) -> Floats:
+    too_large = ModelError(f"{name} holds a value beyond {most:g}: choose other units")
     try:
         matrix = np.array(value, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
+    except OverflowError:
+        raise too_large from None
+    except (TypeError, ValueError):
         raise ModelError(f"{name} must be rows of numbers, all of one length") from None
     if matrix.ndim != 2 or not matrix.size:
         raise ModelError(f"{name} must be a list of rows, such as [[1, 0], [0, 1]]")
@@ -187,11 +201,13 @@ def _matrix(name: str, value: Any, rows: int | None = None, columns: int | None 
         raise ModelError("{} must be {} by {}, not {} by {}".format(name, *wanted, *matrix.shape))
     if not np.isfinite(matrix).all():
         raise ModelError(f"{name} holds a value that is not finite")
+    if np.abs(matrix).max() > most:
+        raise too_large
     return matrix
 
 
 def _covariance(name: str, value: ArrayLike, size: int) -> Floats:
-    matrix = _matrix(name, value, size, size)
+    matrix = _matrix(name, value, size, size, HUGE**2)
     deviations = np.sqrt(np.abs(np.diag(matrix)))
     if (np.abs(matrix - matrix.T) > TOLERANCE * np.outer(deviations, deviations)).any():
         raise ModelError(f"{name} is not symmetric")
@@ -204,7 +220,9 @@ def _least_correlation(covariance: Floats) -> float:
     """The least eigenvalue once the diagonal is scaled to 1, so that units don't matter."""
     deviations = np.sqrt(np.abs(np.diag(covariance)))
     deviations[deviations == 0] = 1
-    return float(np.linalg.eigvalsh(covariance / np.outer(deviations, deviations))[0])
+    with np.errstate(over="ignore"):
+        correlation = covariance / deviations / deviations[:, None]
+    return float(np.linalg.eigvalsh(correlation.clip(-2, 2))[0])
 
 
 def _names(key: str, names: Sequence[str], count: int | None, each: str) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from detector.arrays import Floats
+from detector.arrays import HUGE, Floats
 
 USAGE = 'gaussian, laplace, uniform, {law = "student-t", dof = 5} or {moments = [0, 1, 0, 3]}'
 
@@ -37,6 +37,8 @@ class Noise:
             case {"law": "student-t", "dof": int() | float() as dof, **rest} if not rest:
                 if not 2 < dof < math.inf:
                     raise ValueError("needs a finite dof above 2, or it has no covariance")
+                if dof > HUGE:
+                    raise ValueError(f'has a dof beyond {HUGE:g}: call it "gaussian"')
                 return cls("student-t", dof=dof)
             case {"moments": [*moments], **rest} if not rest:
                 return cls("moments", moments=_standardised(moments))
@@ -95,8 +97,10 @@ def symmetric_root(covariance: Floats) -> Floats:
 
 
 def _standardised(moments: Sequence[Any]) -> tuple[float, ...]:
-    if not all(isinstance(m, int | float) and math.isfinite(m) for m in moments):
+    if not all(isinstance(m, int | float) and abs(m) < math.inf for m in moments):
         raise ValueError("has moments that are not finite numbers")
+    if any(abs(m) > HUGE for m in moments):
+        raise ValueError(f"has a moment beyond {HUGE:g}")
     if list(moments[:2]) != [0, 1]:
         raise ValueError("has moments that do not start with the mean 0 and the variance 1")
     m = np.array([1, *moments], dtype=float)

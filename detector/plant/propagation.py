@@ -12,6 +12,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.moments import InfeasibleMoments
+from calibration.rounding import Moments
 from detector.arrays import Floats
 from detector.plant.model import Model, ModelError
 from detector.plant.noise import Noise, symmetric_root
@@ -19,6 +21,7 @@ from detector.plant.noise import Noise, symmetric_root
 MAX_COEFFICIENTS = 15_000
 MAX_WORK = 50_000_000
 NEGLIGIBLE = 1e-6  # a term's share in the cumulants above the second is this, cubed
+ROUNDING = 1e-13  # of the terms that add up to a moment, or cancel in it
 
 
 def q_moments(model: Model, order: int) -> tuple[float, ...]:
@@ -29,6 +32,32 @@ def q_moments(model: Model, order: int) -> tuple[float, ...]:
     >>> [round(moment, 9) for moment in q_moments(model, 3)]
     [1.0, 6.0, 90.0]
     """
+    return model_moments(model, order).values
+
+
+def model_moments(model: Model, order: int) -> Moments:
+    """The same, with how far each can be off."""
+    try:
+        with np.errstate(all="ignore"):
+            values, errors = _propagated(model, order)
+        if all(map(math.isfinite, errors)):
+            return Moments.of(values, errors)
+    except (InfeasibleMoments, OverflowError):
+        pass
+    raise ModelError(f"noise_w and noise_v give no {order} moments of q that floats can hold")
+
+
+def available_moments(model: Model, order: int) -> Moments:
+    """As many moments of q, up to the order, as the noise and the size limit allow."""
+    for k in range(order, 1, -1):
+        try:
+            return model_moments(model, k)
+        except ModelError:
+            continue
+    return model_moments(model, 1)
+
+
+def _propagated(model: Model, order: int) -> tuple[list[float], list[float]]:
     w, v, p = model.noise_w, model.noise_v, len(model.C)
     if w is None or v is None:
         raise ModelError('moments from a model need noise_w and noise_v, such as "gaussian"')
@@ -41,7 +70,7 @@ def q_moments(model: Model, order: int) -> tuple[float, ...]:
                 f"order {noise.highest_order} only"
             )
     if w.law == v.law == "gaussian" or order == 1:
-        return tuple(np.cumprod(p + 2.0 * np.arange(order)).tolist())
+        return [float(math.prod(range(p, p + 2 * r + 1, 2))) for r in range(order)], [0.0] * order
     if (size := math.comb(p + 2 * order, p)) > MAX_COEFFICIENTS:
         raise ModelError(
             f"order {order} with {p} outputs needs {size:,} coefficients, and the limit is "
@@ -54,21 +83,13 @@ def q_moments(model: Model, order: int) -> tuple[float, ...]:
         for a, b in zip(_cumulants(forms, w, from_w), _cumulants(forms, v, from_v), strict=True)
     ]
     K[2] = forms.quadratic(np.eye(p)) / 2
-    M = [np.ones(1)]
+    K = [np.array([form, abs(form)]) for form in K]  # the second row sums the terms' sizes
+    M = [np.ones((2, 1))]
     for d in range(1, 2 * order + 1):
         terms = (j / d * forms.product(K[j], j, M[d - j], d - j) for j in range(1, d + 1))
         M.append(functools.reduce(np.add, terms))
-    return tuple(forms.laplacian(M[2 * j], j) for j in range(1, order + 1))
-
-
-def available_moments(model: Model, order: int) -> tuple[float, ...]:
-    """As many moments of q, up to the order, as the noise and the size limit allow."""
-    for k in range(order, 1, -1):
-        try:
-            return q_moments(model, k)
-        except ModelError:
-            continue
-    return q_moments(model, 1)
+    values, sizes = ([forms.laplacian(M[2 * j][i], j) for j in range(1, order + 1)] for i in (0, 1))
+    return values, [ROUNDING * size for size in sizes]
 
 
 class _Forms:

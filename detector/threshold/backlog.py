@@ -53,6 +53,9 @@ class Backlog(State):
         self.count, self.alarms = GUARD, 0
         return taken
 
+    def hasten(self) -> None:
+        self.interval = min(self.interval, 2 * GUARD)
+
     def schedule(self, interval: int) -> None:
         self.interval = interval
         if (lacking := interval + GUARD + LONGEST_SUSPICION + 1 - len(self.statistics)) > 0:

@@ -1,13 +1,13 @@
 """A stream's threshold α, and when it is solved for again."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import field
 from typing import NamedTuple
 
-from calibration.live import LiveThreshold, live_threshold
+from calibration.bounds import proven_threshold
+from calibration.live import LiveThreshold, live_threshold, memory_for
 from calibration.request import Answer, Solver
-from calibration.solve import solve
+from calibration.rounding import Moments
 from detector.arrays import Floats
 from detector.compiled import State, compiled, derived, state
 from detector.learning import Policy
@@ -16,6 +16,7 @@ from detector.threshold.backlog import Backlog
 # Clipping lets a threshold double in a recalibration. One that keeps doing so is chasing something
 # that the model should learn instead.
 CLIMB, CLIMBS = 1.5, 4
+STALE = 1.5
 
 
 class Promise(NamedTuple):
@@ -42,6 +43,10 @@ class Threshold(State):
     def __post_init__(self) -> None:
         self._follow(self.live)
 
+    @property
+    def is_from_model(self) -> bool:
+        return self.live is not None and not self.live.scores.blocks
+
     def keeps_climbing(self, patient: bool) -> bool:
         """A model that learns familiar trouble is worth waiting for: a new one would forget it."""
         return self.climbs >= (2 if patient else 1) * CLIMBS
@@ -55,13 +60,18 @@ class Threshold(State):
         """A recalibration waits for the end of an episode, which may yet be given back."""
         return not policy.age and self.backlog.is_due(self.rate)
 
+    def expect(self, rate: float) -> None:
+        """The next recalibration is at this rate. If that is far from the last, it comes soon."""
+        if not self.rate / STALE < rate < self.rate * STALE:
+            self.backlog.hasten()
+
     def restart(self) -> None:
         """Drop what was gathered under a model that has gone."""
         self.backlog, self.climbs = Backlog(), 0
 
-    def start_from_moments(self, promise: Promise, moments: Sequence[float]) -> None:
+    def start_from_moments(self, promise: Promise, moments: Moments) -> None:
         live = self._renew(promise)
-        live.threshold, live.solver = solve(moments, promise.rate, promise.solver)
+        live.threshold, live.solver, _ = proven_threshold(moments, promise.rate, promise.solver)
         self._follow(live)
 
     def start_from_scores(self, promise: Promise, scores: Floats, level: float) -> None:
@@ -81,6 +91,7 @@ class Threshold(State):
         """Add the scores to the moments and solve. After a drift, the old ones are forgotten."""
         assert self.live is not None
         self.live.rate, before = promise.rate, self.value
+        self.live.scores.memory = memory_for(promise.rate, promise.confidence, promise.memory)
         self.live.learn(scores, level, promise.solver, forget=drifted)
         self._follow(self.live)
         self.climbs = self.climbs + 1 if self.value > CLIMB * before else 0

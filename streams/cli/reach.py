@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 
 import calibration
-from detector import Model, ReachableSet, q_moments, reachable_set
+from calibration.bounds import fallback, proven_threshold
+from calibration.rounding import Moments
+from detector import Model, ReachableSet, Settings, reachable_set
+from detector.plant import model_moments
 from streams.cli.options import numbers
 from streams.cli.output import print_json, print_lines
+from streams.cli.threshold import ORDER, beside_run
 from streams.config import read_model
 from streams.errors import InputError
 
@@ -22,7 +26,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--model", type=Path, required=True, metavar="FILE.toml", help="a model with B and K")
     add("--threshold", type=float, metavar="α", help="the detector's threshold")
     add("--rates", metavar="A,A,...", help="show the trade-off: the set for each false-alarm rate")
-    add("--order", type=int, default=4, metavar="K", help="moments for --rates (default: 4)")
+    add(
+        "--order",
+        type=int,
+        default=ORDER,
+        metavar="K",
+        help=f"moments for --rates (default: {ORDER}; run uses {Settings.order})",
+    )
     add("--noise-bound", type=float, metavar="W", help="bound on w'Σw⁻¹w (default: states / rate)")
     add(
         "--rate",
@@ -48,11 +58,10 @@ def execute(args: argparse.Namespace) -> None:
         cases: list[tuple[float | None, float]] = (
             [] if args.threshold is None else [(None, args.threshold)]
         )
+        about: dict[str, Any] = {}
         if args.rates:
-            moments = _moments(model, args.order)
-            cases += [
-                (a, calibration.threshold(moments, a)) for a in numbers(args.rates, "--rates")
-            ]
+            solved, about = _thresholds(model, args.order, numbers(args.rates, "--rates"))
+            cases += solved
         sets = [reachable_set(model, alpha, bound, args.horizon) for _, alpha in cases]
         rows = [_row(rate, alpha, found) for (rate, alpha), found in zip(cases, sets, strict=True)]
         if args.plot:
@@ -60,7 +69,7 @@ def execute(args: argparse.Namespace) -> None:
     except ValueError as error:
         raise InputError(f"{args.model}: {error}") from None
     result = rows[0] | {"noise_bound": bound, "horizon": args.horizon, "bounded": sets[0].bounded}
-    result |= {"trade_off": [row for row in rows if row["rate"]]} if args.rates else {}
+    result |= {"trade_off": [row for row in rows if row["rate"]]} | about if args.rates else {}
     if not result["bounded"]:
         warning = "A or A + BK has a mode on or outside the unit circle"
         print(
@@ -69,9 +78,23 @@ def execute(args: argparse.Namespace) -> None:
     print_json(result) if args.json else print_lines(_lines(result, rows))
 
 
-def _moments(model: Model, order: int) -> tuple[float, ...]:
-    """With no noise named, only the mean of q is known."""
-    return q_moments(model, order) if model.noise_w or model.noise_v else (float(len(model.C)),)
+def _thresholds(
+    model: Model, order: int, rates: list[float]
+) -> tuple[list[tuple[float | None, float]], dict[str, Any]]:
+    """Each rate with its threshold, and what there is to say of them."""
+    if model.noise_w or model.noise_v:
+        known, note = model_moments(model, order), beside_run(order)
+    else:
+        known = Moments.of([len(model.C)])
+        note = (
+            "the model names no noise, so this is k = 1. The threshold of run and replay comes "
+            "from the data: give it as --threshold"
+        )
+    found = [proven_threshold(known, rate) for rate in rates]
+    used = min(solution.order for solution in found)
+    about = {"order": used, "fallback": fallback(used, len(known.values))}
+    cases = zip(rates, (solution.value for solution in found), strict=True)
+    return list(cases), about | {"run_order": Settings.order, "note": note}
 
 
 def _row(rate: float | None, alpha: float, found: ReachableSet) -> dict[str, Any]:
@@ -93,6 +116,7 @@ def _lines(result: dict[str, Any], rows: list[dict[str, Any]]) -> Iterator[str]:
         volume = f"{row['volume']:.6g}" + (f" ± {row['error']:.2g}" if row["error"] else " (exact)")
         deviations = ", ".join(f"{size:.5g}" for size in row["deviations"])
         yield f"{row['rate'] or '-':>8} {row['threshold']:>11.6g}  {volume:<20} {deviations}"
+    yield from (f"Note: {result[key]}" for key in ("fallback", "note") if result.get(key))
 
 
 def _plot(path: Path, rows: list[dict[str, Any]], sets: list[ReachableSet]) -> None:
