@@ -76,7 +76,7 @@ class Block(Job):
                 due = self._advance(fit, row, time, score)
             baseline.counters.advance(row)
             pace.count(1, time)
-            if due:
+            if pace.measure() or due:
                 return t + 1, True
         return stop, False
 

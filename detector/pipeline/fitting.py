@@ -77,6 +77,8 @@ def complete(stream: Stream) -> list[Event]:
     if not wanted:
         if purpose == "warm-up":
             stream.collect(purpose, collection.length)
+        elif stream.threshold.is_from_model:  # the change cut the warm-up short
+            stream.collect("warm-up", stream.settings.warmup)
         return []
     _fit(stream, rows, times, outputs)
     if purpose == "warm-up":

@@ -31,7 +31,7 @@ def announce(block: Block, t: int) -> list[Event]:
         note = measure.describe(channels[0]) if channels else "the readings are out of all range"
     else:
         channels = _blame_by_severity(block, t, novelty, channel)
-        feature, note = novelty.describe(channel, channels[0].name, stream.pace.period)
+        feature, note = novelty.describe(channel, channels[0].name, stream.pace.plant_period)
         fired = stream.fit.measures.fired() if stream.fit and (score or 0) > 1 else feature
         kind, name = fired.kind, fired.name
     event = Event(

@@ -68,6 +68,8 @@ def settle(block: Block, t: int) -> list[Event]:
     events = notices.announce(block, t) if stream.incidents.changed else []
     if fit is None:
         return events
+    if stream.pace.has_changed():
+        stream.follow_pace()
     if fit.presence.has_vanished():
         stream.prepare_successor("change of channels")
     elif block.outgrown:

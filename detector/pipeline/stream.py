@@ -135,6 +135,12 @@ class Stream(State):
         self.threshold.change_promise(self.promise)
         self.audit = Audit()
 
+    def follow_pace(self) -> None:
+        self.pace.follow()
+        self.configure()
+        if not self.settings.freeze:
+            self.threshold.expect(self.promise.rate)
+
     def configure(self) -> None:
         """Tell each stage what the settings mean for it now."""
         settings, fit, collection = self.settings, self.fit, self.collection
@@ -153,12 +159,12 @@ class Stream(State):
             cycle = self.baseline.season.cycle if self.baseline.season else 0
             patience = settings.new_normal_at(self.pace.seconds())
             self.novelty.configure(
-                settings.memory, self.pace.period, patience, settings.off_delay, cycle
+                settings.memory, self.pace.plant_period, patience, settings.off_delay, cycle
             )
         if season := self.baseline.season:
             season.configure(settings.freeze, relearns=settings.new_normal != "never")
         if fit:
-            busy = collection and collection.purpose in ("warm-up", "lasting change")
+            busy = collection and collection.purpose == "lasting change"
             fit.policy.configure(math.inf if busy or settings.freeze else self.change_lengths[0])
             fit.presence.configure(settings.warmup if self.may_succeed else math.inf)
             fit.admission.configure(settings.freeze)

@@ -5,6 +5,7 @@ from filterpy.kalman import KalmanFilter
 from scipy import signal
 
 from detector import Detector, Model, ModelError
+from detector.plant import model_moments
 from detector.simulation import paper_plant, simulate
 
 PLANT = {
@@ -122,3 +123,51 @@ def test_a_model_from_a_continuous_system(system):
     assert Model.from_system(system([[0.7]], [[1]], [[1]], [[0]], dt=0.1), **noise).A.item() == 0.7
     with pytest.raises(ModelError, match="needs a sample period"):
         Model.from_system(system([[-2]], [[1]], [[3]], [[0]]), **noise)
+
+
+def named_noise(noise="gaussian"):
+    plant = {"A": [[0]], "C": [[1]], "Sigma_w": [[0]], "Sigma_v": [[1]]}
+    return Model(**plant, noise_w="gaussian", noise_v=noise)
+
+
+@pytest.mark.parametrize("start", [0, 300, 700])
+def test_a_lasting_bias_becomes_the_new_normal_even_in_the_warm_up(start):
+    rows = np.random.default_rng(0).normal(size=3000) + 8 * (np.arange(3000) >= start)
+    detector = Detector(["y"], model=named_noise())
+    events = detector.process_many(rows).events
+    assert [event.event for event in events] == ["raised", "cleared", "relearned"]
+    assert events[1].sample == pytest.approx(start + 1000, abs=10)
+    assert detector.status().state == "certified"
+
+
+def test_the_warm_up_is_made_up_for_after_a_long_fault_that_passes():
+    rows = np.random.default_rng(0).normal(size=3000)
+    rows[300:900] += 8
+    detector = Detector(["y"], model=named_noise())
+    assert [event.event for event in detector.process_many(rows).events][:2] == [
+        "raised",
+        "cleared",
+    ]
+    assert detector.status().state == "certified"
+    assert detector.status().threshold < 20
+
+
+def test_the_moments_of_a_model_lie_within_their_errors():
+    known = model_moments(named_noise("uniform"), 16)
+    for r, (value, error) in enumerate(zip(known.values, known.errors, strict=True), start=1):
+        assert abs(value - 3**r / (2 * r + 1)) <= error
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("spread", [0, 1e-12, 1e-6, 1e-3])
+def test_a_model_whose_q_is_nearly_constant_starts_with_a_safe_threshold(spread):
+    """q is 1 + spread for a tenth of the samples."""
+    even = [0.1 * (1 + spread) ** r + 0.9 * (1 - spread / 9) ** r for r in range(2, 13)]
+    noise = {"moments": [0, 1, *(m for moment in even for m in (0, moment))]}
+    threshold = Detector(["y"], model=named_noise(noise), order=12).status().threshold
+    assert 1 + spread <= threshold < 1.01
+
+
+def test_variances_too_small_to_divide_by_are_refused():
+    with pytest.raises(ModelError, match="Sigma_v must be at least"):
+        Model(A=[[0]], C=[[1]], Sigma_w=[[0]], Sigma_v=[[1e-320]])
