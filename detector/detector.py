@@ -1,10 +1,13 @@
 """The detector of one stream."""
 
+import dataclasses
 import functools
 import math
 import operator
 import struct
+import warnings
 from collections.abc import Iterable, Mapping
+from datetime import datetime
 from typing import Any, Self
 
 import numpy as np
@@ -15,8 +18,8 @@ from detector.arrays import Floats
 from detector.compiled import KERNEL
 from detector.pipeline import Block, Stream
 from detector.plant import Model
-from detector.prepare import Baseline, as_row, as_rows, as_times
-from detector.settings import Settings
+from detector.prepare import Baseline, Keys, Order, as_floats, as_row, as_rows, as_time, as_times
+from detector.settings import Settings, settings_from
 from detector.verdicts import STATES, Blame, Event, Status, Verdict, Verdicts
 
 _WARMING = Verdict("warming", None, None, None, False, ())
@@ -37,6 +40,10 @@ class Detector:
     (True, 'raised', 'pressure')
     """
 
+    _checks_input = True  # for keys that are no channel, and times that fall
+    _may_warn: bool
+    _width: int  # of the last dict whose keys were looked at
+
     def __init__(
         self,
         channels: Iterable[str],
@@ -45,13 +52,14 @@ class Detector:
         model: Model | None = None,
         **settings: Any,
     ) -> None:
-        names = [str(name) for name in channels]
+        names = [str(name) for name in channels] if isinstance(channels, Iterable) else []
         if isinstance(channels, str) or not names or len(set(names)) < len(names):
             raise ValueError("channels must be a list of different names")
-        settings = {key: tuple(v) if isinstance(v, list) else v for key, v in settings.items()}
+        if not isinstance(model, Model | None):
+            raise ValueError(f"model must be a Model, not a {type(model).__name__}")
         stream = Stream(
             channels=names,
-            settings=Settings(rate=rate, **settings),
+            settings=settings_from({"rate": rate, **settings}),
             model=model,
             baseline=Baseline.blank(len(names), None, "UTC"),
         )
@@ -66,21 +74,34 @@ class Detector:
     def settings(self) -> Settings:
         return self._stream.settings
 
-    def process(self, x: Any, time: float | None = None) -> Verdict:
+    def process(self, x: Any, time: float | datetime | np.datetime64 | None = None) -> Verdict:
         """Judge one sample: an array in the channels' order, or a mapping by their names.
 
-        NaN, infinity, None and absent keys are missing values. `time` is in epoch seconds.
+        NaN, infinity, None, masked values and absent keys are missing values. `time` is in epoch
+        seconds, or a datetime.
         """
         if type(x) is np.ndarray and x.shape == self._shape:
             self._values[:] = x
         else:
             try:  # a dict with every channel in it is the usual case, and worth a short cut
                 self._pack(*self._pick(x))
-            except (LookupError, TypeError, struct.error):
-                self._values[:] = as_row(x, self._names)
+                if len(x) != self._width and type(x) is dict:
+                    self._width = len(x)
+                    self._keys.values(x)  # to note the others
+            except Exception:  # each library has its own for a label that it lacks
+                self._read(x)
         block, state = self._last, self._state
-        timed = time is not None and math.isfinite(time)
-        block.times[0] = time if timed else math.nan
+        if time is None:
+            time, timed = math.nan, False
+        else:
+            time = time if isinstance(time, float) else as_time(time)
+            if not (timed := math.isfinite(time)):
+                time = math.nan
+            elif (order := self._order).last < time and not order.run:
+                order.last = time
+            elif self._checks_input:
+                order.admit(time)
+        block.times[0] = time
         done = due = 0
         if self._is_judging and (timed or not self._needs_times):
             done, due = KERNEL.run(block, 0, 1)
@@ -95,7 +116,7 @@ class Detector:
     def process_many(self, X: Any, times: Any = None) -> Verdicts:
         """Judge the rows of an array, or of a pandas or polars frame, as `process` would."""
         rows = as_rows(X, self._names)
-        block = Block.of(self._stream, rows, as_times(times, len(rows)))
+        block = Block.of(self._stream, rows, self._in_order(times, len(rows), self._order))
         states, events = pipeline.advance(block)
         if len(rows):
             self._last.keep_last(block)
@@ -106,7 +127,7 @@ class Detector:
     def train(self, X: Any, times: Any = None) -> None:
         """Warm up on healthy rows recorded apart, all of them. They don't count as samples."""
         rows = as_rows(X, self._names)
-        pipeline.train(self._stream, rows, as_times(times, len(rows)))
+        pipeline.train(self._stream, rows, self._in_order(times, len(rows), Order()))
         self._review()
 
     def explain(self) -> tuple[Blame, ...]:
@@ -114,7 +135,9 @@ class Detector:
         return pipeline.blame(self._last, 0)
 
     def status(self) -> Status:
-        return pipeline.status(self._stream)
+        status = pipeline.status(self._stream)
+        notes = self._keys.notes() + self._order.notes() if self._checks_input else ()
+        return dataclasses.replace(status, notes=status.notes + notes) if notes else status
 
     def relearn(self) -> tuple[Event, ...]:
         """Clear any incident, and warm up again on what comes next."""
@@ -139,6 +162,26 @@ class Detector:
     def __reduce__(self) -> tuple[Any, ...]:
         return self.from_bytes, (self.to_bytes(),)
 
+    def _read(self, x: Any) -> None:
+        is_series = type(x) is not dict and hasattr(x, "to_dict") and not hasattr(x, "columns")
+        if not (type(x) is dict or is_series or isinstance(x, Mapping)):
+            self._values[:] = as_row(x, self._names)
+            return
+        values = self._keys.values(x)
+        try:
+            self._values[:] = values
+        except TypeError:
+            self._values[:] = as_floats(values)
+        if self._keys.doubt and self._may_warn:
+            self._may_warn = False
+            warnings.warn(self._keys.doubt, stacklevel=3)
+
+    def _in_order(self, times: Any, count: int, order: Order) -> Floats:
+        seconds = as_times(times, count)
+        if self._checks_input and times is not None:
+            order.admit_many(seconds)
+        return seconds
+
     def _finish(self, judged: bool) -> tuple[Event, ...]:
         """Do what `process` has left: the turn that is due after its sample, or else all."""
         if judged:
@@ -158,6 +201,10 @@ class Detector:
         self._shape, layout = self._values.shape, struct.Struct(f"{len(self._names)}d")
         self._pack = functools.partial(layout.pack_into, self._last.rows.data, 0)
         self._pick = operator.itemgetter(*self._names)
+        self._width = len(self._names)
+        self._keys: Keys = Keys(self._names)
+        self._order: Order = Order()
+        self._may_warn = self._checks_input
         self._review()
 
     def _review(self) -> None:
@@ -171,7 +218,12 @@ class Detector:
 
 
 class HostedDetector(Detector):
-    """What a host such as the service needs beyond the public methods."""
+    """What a host such as the service needs beyond the public methods.
+
+    The host answers for keys and for the order of times: neither is refused, noted or warned of.
+    """
+
+    _checks_input = False
 
     @property
     def request(self) -> Request | None:
@@ -206,7 +258,7 @@ class HostedDetector(Detector):
 
     def peek(self, x: Mapping[str, Any]) -> float | None:
         """The score that `process` would give, with nothing learned or moved on."""
-        row = np.array([as_row(x, self._names)], dtype=float)
+        row = as_floats([self._keys.values(x)])
         return pipeline.peek(self._stream, row)
 
     def expect_arrival_times(self) -> None:

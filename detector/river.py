@@ -10,8 +10,9 @@ from river import base
 from calibration.live import LiveThreshold, live_threshold
 from detector.detector import HostedDetector
 from detector.learning import refit_interval
+from detector.names import match
 from detector.plant import Model
-from detector.settings import Settings
+from detector.settings import Settings, settings_from
 
 __all__ = ["MomentDetector", "MomentFilter"]
 
@@ -49,7 +50,7 @@ class MomentDetector(base.AnomalyDetector):
         settings: dict[str, Any] | None = None,
     ) -> None:
         self.rate, self.warmup, self.model, self.settings = rate, warmup, model, settings
-        Settings(rate=rate, warmup=warmup, **(settings or {}))
+        settings_from({"rate": rate, "warmup": warmup, **(settings or {})})
         self._detector: HostedDetector | None = None
 
     @property
@@ -63,8 +64,11 @@ class MomentDetector(base.AnomalyDetector):
             names = list(values) if self.model else sorted(values)
             self._detector = HostedDetector(names, self.rate, **settings)
         if self._detector is not None:
-            for name in sorted(values.keys() - self._detector.channels):
-                self._detector.add_channel(name)
+            if new := values.keys() - self._detector.channels:
+                names = list(values)
+                taken = {names[j] for j in match(self._detector.channels, names) if j is not None}
+                for name in sorted(new - taken):
+                    self._detector.add_channel(name)
             self._detector.process(values)
 
     def score_one(self, x: dict[Hashable, Any]) -> float:
@@ -103,7 +107,7 @@ class MomentFilter(base.AnomalyFilter):
         self.rate, self.warmup, self.order = rate, warmup, order
         settings = Settings(rate=rate, warmup=warmup, order=order)
         self._live: LiveThreshold = live_threshold(
-            rate, settings.confidence, order, settings.memory, 1e-100
+            rate, settings.confidence, settings.order, settings.memory, 1e-100
         )
         self._scores: list[float] = []
         self._due, self._origin = warmup, 0.0

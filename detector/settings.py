@@ -1,10 +1,13 @@
 """Every setting of a detector, declared once: flags, TOML keys and docs are made from these."""
 
+import difflib
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from detector.measures import NAMES
+from detector.plain import plain
 from detector.times import seconds, zone
 
 T = TypeVar("T")
@@ -87,8 +90,9 @@ class Settings:
     def __post_init__(self) -> None:
         if self.early_warning is None:
             object.__setattr__(self, "early_warning", isinstance(self.warmup, _Unsaid))
-        if isinstance(self.warmup, _Unsaid):
-            object.__setattr__(self, "warmup", int(self.warmup))
+        for declared in fields(self):
+            name = declared.name
+            object.__setattr__(self, name, plain(name, getattr(self, name), declared.type))
         budget(self, familiar=False)
         if not isinstance(self.rate, str):
             self._require("rate", 0 < self.rate < 1, "between 0 and 1, or in time like 1/day")
@@ -128,6 +132,15 @@ class Settings:
     def _require(self, name: str, holds: bool, what: str) -> None:
         if not holds:
             raise ValueError(f"{name} must be {what}, not {getattr(self, name)!r}")
+
+
+def settings_from(keywords: Mapping[str, Any]) -> Settings:
+    """As `Settings(**keywords)`, but an unknown one is a `ValueError` too."""
+    known = [declared.name for declared in fields(Settings)]
+    for key in sorted(keywords.keys() - known):
+        nearest = difflib.get_close_matches(key.lower(), known, 1, 0)[0]
+        raise ValueError(f"unknown setting {key!r}; the nearest known one is {nearest!r}")
+    return Settings(**keywords)
 
 
 def is_familiar(settings: Settings, given: bool) -> bool:

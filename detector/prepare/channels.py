@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from detector.names import find, match
 from detector.plant import Model, ModelError
 
 
@@ -10,9 +11,16 @@ def roles(
 ) -> tuple[list[int], list[int]]:
     """The positions of the outputs and of the inputs. A model with no names takes them in order."""
     named = declared or (model.inputs if model and not numbered(channels) else ())
-    if model and model.K is not None and not {*named} & {*channels, *declared}:
+    if (
+        model
+        and model.K is not None
+        and not declared
+        and all(find(name, channels) is None for name in named)
+    ):
         named = ()  # the feedback supplies them
-    inputs = [_find(name, channels, "input") for name in named]
+    wanted = model.outputs if model and not numbered(channels) else ()
+    places = match([*named, *wanted], channels)
+    inputs = _found(named, places[: len(named)], channels, "input")
     outputs = [i for i in range(len(channels)) if i not in inputs]
     if residuals and (model or inputs):
         raise ValueError("residuals are judged as they come, with no model and no inputs")
@@ -21,8 +29,8 @@ def roles(
             raise ValueError("there is no channel to judge")
         return outputs, inputs
     p, m = model.D.shape
-    if model.outputs and not numbered(channels):
-        outputs = [_find(name, channels, "output") for name in model.outputs]
+    if wanted:
+        outputs = _found(wanted, places[len(named) :], channels, "output")
     elif not inputs and len(outputs) == p + m:
         outputs, inputs = outputs[:p], outputs[p:]
     if len(outputs) != p or len(inputs) not in (0, m):
@@ -38,11 +46,10 @@ def numbered(channels: Sequence[str]) -> bool:
     return all(name.removeprefix("column ").isdigit() or name == "value" for name in channels)
 
 
-def _find(name: str, channels: Sequence[str], role: str) -> int:
-    for candidates, wanted in (
-        (channels, name),
-        ([c.casefold() for c in channels], name.casefold()),
-    ):
-        if wanted in candidates:
-            return list(candidates).index(wanted)
-    raise ModelError(f"the {role} {name!r} is not among the channels: {', '.join(channels[:20])}")
+def _found(
+    names: Sequence[str], places: list[int | None], channels: Sequence[str], role: str
+) -> list[int]:
+    if None in places:
+        name, known = names[places.index(None)], ", ".join(channels[:20])
+        raise ModelError(f"the {role} {name!r} is not among the channels: {known}")
+    return [place for place in places if place is not None]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from detector.snapshot.fields import Tree, array
+from detector.snapshot.repairs import repaired
 
 CHANNELS = "centre scale last repeats limits predicted residual fast slow"
 KNOBS = (
@@ -23,6 +24,7 @@ OUTLYING, HOLD, GUARD, RECENT = 3.0, 30, 10, 17
 
 def migrate(tree: Tree) -> Tree:
     """Fields that only moved are left to `moves`."""
+    tree = repaired(tree)
     if tree["settings"]["measures"] == ["q", "shift", "stuck"]:
         del tree["settings"]["measures"]
     tree["settings"]["early_warning"] = False
