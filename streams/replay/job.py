@@ -11,6 +11,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from detector import Verdicts
+from detector.names import match
 from detector.prepare import numbered
 from streams.config import Config
 from streams.errors import InputError
@@ -139,6 +141,7 @@ class _Run:
         config = job.config.for_stream(first.stream, first.topic)
         self._job, self._scribe, self._count = job, scribe, 0
         self._named = NamedDetector.start(name, origin, first.channels, config, live=False)
+        self._active = False
         self._events: list[Notice] = []
         self._notes: tuple[str, ...] = ()
         self._tally = Tally() if job.label else None
@@ -165,7 +168,8 @@ class _Run:
             )
         if self._tally and block.labels is not None:
             judged = ~np.isnan(verdicts.score)
-            self._tally.add(verdicts.alarm[judged], block.labels[judged] > 0)
+            active = self._in_incident(verdicts)
+            self._tally.add(verdicts.alarm[judged], active[judged], block.labels[judged] > 0)
         if self._sketch:
             self._sketch.add(block.times, named.aligned(block), verdicts)
         self._count += len(verdicts)
@@ -186,21 +190,33 @@ class _Run:
             pictures = self._sketch.pictures(detector, blamed)
         return Outcome(summary, self._events, self._tally, pictures, dict(self._parts))
 
+    def _in_incident(self, verdicts: Verdicts) -> np.ndarray:
+        """For each sample of a block, whether an incident was open."""
+        active, start = np.zeros(len(verdicts), bool), 0
+        for event in verdicts.events:
+            if event.event in ("raised", "cleared"):
+                stop = event.sample - self._count
+                active[start:stop], start = self._active, stop
+                self._active = event.event == "raised"
+        active[start:] = self._active
+        return active
+
     def _train(self, first: Block) -> None:
         training = self._job.training
         rows = next(iter(training.values())) if len(training) == 1 else training.get(first.stream)
         if rows is None:
             raise ValueError("the training file has no such stream")
-        columns = {name.casefold(): j for j, name in enumerate(rows.channels)}
         unnamed = numbered(rows.channels) or numbered(first.channels)
+        places = match(first.channels, rows.channels)
         if unnamed and len(rows.channels) == len(first.channels):
             order = list(range(len(first.channels)))
-        elif absent := [name for name in first.channels if name.casefold() not in columns]:
+        elif None in places:
+            absent = first.channels[places.index(None)]
             raise ValueError(
-                f"the training file has no column {absent[0]!r}: leave it out with --ignore"
+                f"the training file has no column {absent!r}: leave it out with --ignore"
             )
         else:
-            order = [columns[name.casefold()] for name in first.channels]
+            order = [place for place in places if place is not None]
         values, decimals = rows.values[:, order], _decimals(first.values[:1000])
         if decimals is not None and _decimals(values) not in range(decimals + 1):
             values = values.round(decimals)

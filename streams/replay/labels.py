@@ -1,4 +1,4 @@
-"""Alarms against labels, point by point. Labels are only counted here: no detector sees them."""
+"""Alarms and incidents against labels, which are only counted here: no detector sees them."""
 
 from dataclasses import dataclass, fields
 
@@ -10,7 +10,10 @@ from detector.prepare import runs
 
 @dataclass
 class Tally:
-    """A fault is a run of labelled samples; its delay is the samples before its first alarm."""
+    """A fault is a run of labelled samples; its delay is the samples before its first alarm.
+
+    It is hit if one of its samples alarms, and told if an incident is open at one.
+    """
 
     faulty: int = 0
     detected: int = 0
@@ -19,18 +22,21 @@ class Tally:
     faults: int = 0
     faults_hit: int = 0
     total_delay: int = 0
+    faults_told: int = 0
 
     def __post_init__(self) -> None:
-        self._age, self._hit = 0, False  # of the fault that the last block ended in
+        self._age, self._hit, self._told = 0, False, False  # of the last block's last fault
 
-    def add(self, alarm: Bools, faulty: Bools) -> None:
+    def add(self, alarm: Bools, in_incident: Bools, faulty: Bools) -> None:
         self.faulty += int(faulty.sum())
         self.detected += int((alarm & faulty).sum())
         self.healthy += int((~faulty).sum())
         self.false_alarms += int((alarm & ~faulty).sum())
         for start, stop in runs(faulty):
             if start or not self._age:
-                self.faults, self._age, self._hit = self.faults + 1, 0, False
+                self.faults, self._age, self._hit, self._told = self.faults + 1, 0, False, False
+            if not self._told and in_incident[start:stop].any():
+                self.faults_told, self._told = self.faults_told + 1, True
             if not self._hit and alarm[start:stop].any():
                 self.faults_hit, self._hit = self.faults_hit + 1, True
                 self.total_delay += self._age + int(np.argmax(alarm[start:stop]))
@@ -52,4 +58,5 @@ class Tally:
             "delay": ratio(self.total_delay, self.faults_hit),
             "faults": self.faults,
             "faults_hit": self.faults_hit,
+            "faults_in_incidents": self.faults_told,
         }

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-import calibration
+from calibration import quadrature
+from calibration.moments import well_determined
+from calibration.solve import solve
 from detector import Verdicts
 from detector.arrays import Floats
 from detector.detector import HostedDetector
@@ -75,17 +77,16 @@ class Sketch:
         unit, moments, rate = detector.moments
         shown = (unit / 100 < LEVELS) & (unit > LEVELS)
         above = 1 - np.cumsum(self._tail)[:-1] / self._tail.sum()
+        law = well_determined(moments)
         levels, orders = LEVELS[shown], range(1, len(moments) + 1)
         return {
             "tail": {
                 "level": _short(levels),
                 "observed": _short(above[shown]),
-                "bound": _short(
-                    np.array([calibration.tail_bound(moments, a / unit) for a in levels])
-                ),
+                "bound": _short(np.array([quadrature.tail_bound(law, a / unit) for a in levels])),
                 "chi2": _short(gammaincc(p / 2, levels / 2)),
             },
-            "orders": [[k, unit * calibration.threshold(moments[:k], rate)] for k in orders],
+            "orders": [[k, unit * solve(moments[:k], rate, "quadrature")[0]] for k in orders],
         }
 
 

@@ -39,7 +39,7 @@ def lines(summary: dict[str, Any]) -> Iterator[str]:
         yield f"All {len(summary['streams'])} streams"
         yield _row("samples", f"{summary['samples']:,}, with {summary['incidents']:,} incidents")
         if "labels" in summary:
-            yield _labels(summary["labels"])
+            yield from _labels(summary["labels"])
 
 
 def file_lines(file: dict[str, Any]) -> Iterator[str]:
@@ -76,7 +76,7 @@ def _stream_lines(stream: dict[str, Any]) -> Iterator[str]:
     for note in stream["notes"]:
         yield _row("note", note)
     if "labels" in stream:
-        yield _labels(stream["labels"])
+        yield from _labels(stream["labels"])
 
 
 def _standing(stream: dict[str, Any]) -> str:
@@ -110,14 +110,18 @@ def _incidents(events: list[Notice], total: int) -> Iterator[str]:
         yield f"    and {more:,} more: see --events"
 
 
-def _labels(figures: dict[str, Any]) -> str:
+def _labels(figures: dict[str, Any]) -> Iterator[str]:
     f1 = "-" if figures["f1"] is None else f"{figures['f1']:.3f}"
     delay = "-" if figures["delay"] is None else f"{figures['delay']:.1f} samples"
-    return _row(
+    yield _row(
         "labels",
-        f"detection rate {percent(figures['detection_rate'])}, "
-        f"false alarms {percent(figures['false_alarm_rate'])}, F1 {f1}, delay {delay} "
-        f"({figures['faults_hit']} of {figures['faults']} faults hit)",
+        f"by alarms: detection rate {percent(figures['detection_rate'])}, "
+        f"false alarms {percent(figures['false_alarm_rate'])}, F1 {f1}, delay {delay}",
+    )
+    yield _row(
+        "faults",
+        f"{figures['faults']:,} labelled: {figures['faults_in_incidents']:,} with an incident, "
+        f"{figures['faults_hit']:,} with an alarm",
     )
 
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import pty
+import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -14,9 +15,12 @@ import polars as pl
 import pytest
 
 from benchmarks.rig import TAILFENCE, Process, free_port, until
+from detector import Detector
 from streams.cli import COMMANDS
+from streams.config import read_model
 from streams.replay import scheduling
 from streams.replay.labels import Tally
+from tests.calibration.laws import gamma, normal, rounded
 from tests.detector.signals import judge, process
 
 PLANT = Path(__file__).parents[2] / "examples/paper_plant.toml"
@@ -74,9 +78,10 @@ def test_labels_are_tallied_across_blocks():
         np.array([1, 0, 0, 0, 1, 1, 0, 0], bool),
         np.array([0, 0, 1, 1, 1, 1, 0, 1], bool),
     )
-    tally.add(alarm[:3], faulty[:3])
-    tally.add(alarm[3:], faulty[3:])
-    assert list(tally.figures().values()) == pytest.approx([0.4, 1 / 3, 0.5, 2, 2, 1])
+    active = np.array([0, 0, 0, 0, 0, 0, 1, 1], bool)
+    tally.add(alarm[:3], active[:3], faulty[:3])
+    tally.add(alarm[3:], active[3:], faulty[3:])
+    assert list(tally.figures().values()) == pytest.approx([0.4, 1 / 3, 0.5, 2, 2, 1, 1])
 
 
 def test_training_apart_judges_every_sample_and_fit_saves_the_model(cli):
@@ -281,3 +286,77 @@ def test_every_public_file_replays_and_most_skab_faults_raise_an_incident(cli, d
     for path in others:
         rows = len(path.read_text().splitlines()) - (path.suffix == ".csv")
         assert cli("replay", path, "--json").json()["samples"] == rows
+
+
+def test_an_alarm_in_a_fault_is_not_taken_for_an_incident(cli):
+    write_run("run.csv", fault=slice(1000, 1002))
+    flags = ("replay", "run.csv", "--label", "bad")
+    untold = (*flags, "--no-familiar", "--on-delay", 50, "--spike", 1e9)
+    found = cli(*untold, "--json").json()
+    assert (found["incidents"], found["labels"]["faults_hit"]) == (0, 1)
+    assert found["labels"]["faults_in_incidents"] == 0
+    assert "1 labelled: 0 with an incident, 1 with an alarm" in cli(*untold).out
+    assert "1 labelled: 1 with an incident, 1 with an alarm" in cli(*flags).out
+
+
+def test_a_training_file_may_spell_the_names_otherwise(cli):
+    rows = process(300)
+    pl.DataFrame({"flow µm": rows[:, 0], "b": rows[:, 1] + 100}).write_csv("run.csv")
+    pl.DataFrame({"Ｂ": rows[:, 1] + 100, "FLOW μM": rows[:, 0]}).write_csv("train.csv")
+    found = cli("replay", "run.csv", "--train", "train.csv", "--json").json()
+    assert (found["judged"], found["incidents"]) == (300, 0)
+
+
+def test_threshold_says_when_it_falls_back(cli):
+    moment, tail = normal(100, 1)
+    flags = ("threshold", "--rate", 0.001, "--moments", ",".join(map(repr, rounded(moment, 8))))
+    found = cli(*flags, "--json", "--certificate").json()
+    assert (found["certificate"]["faults"], len(found["moments"])) == ([], 8)
+    assert tail(found["threshold"]) <= 0.001
+    assert f"only {found['order']} of the 8" in found["fallback"]
+    assert found["fallback"] in cli(*flags).out
+    assert cli("threshold", "--moments", "2,8,48", "--json").json()["fallback"] is None
+
+
+@pytest.mark.parametrize("form", [".4g", ".6g", ".9g", ".4e", ".2f", ".5f"])
+def test_moments_typed_with_few_digits_give_a_safe_threshold(cli, form):
+    for moment, tail in (normal(1, 0.01), normal(3, 0.1), gamma(250, 0.01)):
+        typed = ",".join(format(m, form) for m in rounded(moment, 8))
+        found = cli("threshold", "--rate", 0.001, "--json", "--moments", typed).json()
+        assert tail(found["threshold"]) <= 0.001
+
+
+def test_threshold_says_what_few_digits_cost(cli):
+    assert "it is then 7.5\n" in cli("threshold", "--moments", "1.5", "--rate", 0.2).out
+    assert "threshold  7.75\n" in cli("threshold", "--moments", "1.5", "--rate", 0.2).out
+    assert "rounding" not in cli("threshold", "--moments", "1.500000", "--rate", 0.2).out
+
+
+def test_the_analyses_say_how_to_match_a_running_detector(cli):
+    started = Detector(["y1", "y2"], model=read_model(PLANT)).status().threshold
+    for command in (["threshold"], ["reach", "--rates", 0.01]):
+        found = cli(*command, "--model", PLANT, "--json").json()
+        assert (found["order"], found["threshold"] > started) == (4, True)
+        assert f"--order {found['run_order']}" in cli(*command, "--model", PLANT).out
+        matched = cli(*command, "--model", PLANT, "--order", found["run_order"], "--json")
+        assert matched.json()["threshold"] == started
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("noise_v", "{moments = [0, 1, 0, 3, 0, 15, 0, 1e308]}"),
+        ("noise_w", f"{{moments = [0, 1, 0, {10**400}]}}"),
+        ("noise_w", f'{{law = "student-t", dof = {10**400}}}'),
+        ("B", "[[1e308, 0], [0, 1]]"),
+        ("Sigma_w", "[[1.7e308, 0], [0, 1]]"),
+        ("Sigma_v", f"[[{10**400}, 0], [0, 1]]"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_model_with_huge_numbers_is_refused_by_key(cli, key, value):
+    write_run("run.csv", 30)
+    Path("m.toml").write_text(re.sub(f"(?m)^{key} = .*", f"{key} = {value}", PLANT.read_text()))
+    for command in ("threshold", "reach --rates 0.01", "replay run.csv"):
+        done = cli(*command.split(), "--model", "m.toml")
+        assert (done.status, f"m.toml: {key} " in done.err) == (2, True)

@@ -18,8 +18,10 @@ function reading(stream) {
     unused.length && `Not used: ${unused.join(", ")}.`,
     ...file.problems.map((problem) => `${problem.cause}: ${count(problem.count)}, first ${problem.first}.`),
     stream.pictures?.width > 1 && `Each point of a chart spans ${count(stream.pictures.width)} samples, and shows their extremes.`,
-    labels && `Against the labels: detection rate ${percent(labels.detection_rate)}, ` +
+    labels && `Alarms against the labels: detection rate ${percent(labels.detection_rate)}, ` +
       `false alarms ${percent(labels.false_alarm_rate)}, F1 ${short(labels.f1, 3)}.`,
+    labels && `Labelled faults: ${count(labels.faults)}, of which ${count(labels.faults_in_incidents)} ` +
+      `with an incident and ${count(labels.faults_hit)} with an alarm.`,
   ].filter(Boolean);
 }
 
