@@ -16,7 +16,7 @@ from streams.cli.options import add_settings, load_config
 from streams.cli.output import print_json, print_lines
 from streams.config import BrokerSettings, Config, FileSettings, SourceSettings
 from streams.errors import InputError
-from streams.judging import NamedDetector
+from streams.named import NamedDetector
 from streams.samples import Block
 from streams.text import format_time
 

@@ -16,7 +16,7 @@ from detector.names import match
 from detector.prepare import numbered
 from streams.config import Config
 from streams.errors import InputError
-from streams.judging import NamedDetector, Notice
+from streams.named import NamedDetector, Notice
 from streams.recordings import OutOfOrder, Recording
 from streams.replay.labels import Tally
 from streams.replay.scores import Scribe

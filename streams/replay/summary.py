@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from detector.times import duration
-from streams.judging import Notice
+from streams.named import Notice
 from streams.replay.job import Result
 from streams.text import percent
 

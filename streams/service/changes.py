@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from calibration.request import Answer
 from streams.errors import PayloadError
-from streams.judging import Notice
+from streams.named import Notice
 from streams.samples import Reading
 from streams.service.clock import Moment
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from streams.judging import Notice
+from streams.named import Notice
 from streams.service.changes import Announcement
 from streams.service.clock import Moment
 

@@ -14,7 +14,7 @@ from detector.detector import HostedDetector
 from detector.names import fold
 from detector.times import duration, seconds
 from streams.config import StreamConfig
-from streams.judging import NamedDetector, Notice
+from streams.named import NamedDetector, Notice
 from streams.payloads.sparkplug import NAMESPACE
 from streams.samples import Keys, Reading, Ruling, Timeline, respelled
 from streams.service.changes import Announcement, Changes

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from streams.judging import Notice
+from streams.named import Notice
 from streams.service.changes import Changes
 from streams.service.clock import Moment
 from streams.store import Memory

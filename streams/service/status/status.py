@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from streams.errors import Problems
-from streams.judging import Notice
+from streams.named import Notice
 from streams.service.changes import Changes, Problem
 from streams.service.live import Traces
 from streams.store import Memory

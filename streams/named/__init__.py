@@ -1,5 +1,5 @@
 """One named stream in front of its detector: the same for a live feed and for a recording."""
 
-from streams.judging.named import NamedDetector, Notice
+from streams.named.detector import NamedDetector, Notice
 
 __all__ = ["NamedDetector", "Notice"]
