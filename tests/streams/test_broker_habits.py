@@ -7,8 +7,9 @@ import pytest
 
 from benchmarks import durability, rig
 from benchmarks.rig import Aedes, Client, Nats, ServiceThread, until
-from streams.mqtt import link
+from streams.mqtt import Delivery, link
 from streams.mqtt.embedded import embedded_broker
+from streams.service.intake import Receipts
 from tests.streams.feeds import T
 from tests.streams.scripted import ScriptedBroker
 from tests.streams.test_service import samples, story
@@ -68,6 +69,18 @@ def test_a_receipt_retires_where_the_broker_reuses_packet_ids(stack, running, st
     broker.deliver("t", b"22", packet_id=1)
     until(lambda: service.samples("t") >= 6)
     assert (service.samples("t"), until(lambda: service.status.counts["redelivered"])) == (6, 1)
+
+
+def test_an_unconfirmed_receipt_outlasts_any_number_of_later_ones():
+    receipts = Receipts([], batch=1)
+    for number in range(1, 60_000):
+        assert not receipts.is_repeat(Delivery("t", b"1", number, 1, False, False, b""))
+        if number % 500 == 1:
+            receipts.changes()
+            receipts.connect(session_kept=True) if number == 1 else receipts.confirm(number - 499)
+            receipts.advance(number + 1)
+    again = [receipts.is_repeat(Delivery("t", b"1", n, 1, False, True, b"")) for n in (1, 2)]
+    assert again == [True, False]
 
 
 def test_a_sample_that_the_broker_sends_again_late_is_judged(stack, running, state):

@@ -16,7 +16,11 @@ ID_BITS = 16
 
 
 class Receipts:
-    """A receipt is a checksum of topic and payload, with the packet id in its low bits."""
+    """A receipt is a checksum of topic and payload, with the packet id in its low bits.
+
+    Those that were `_unconfirmed` when a connection ended outlast the rest, as a broker may send
+    their messages again much later.
+    """
 
     def __init__(self, stored: Iterable[tuple[int, list[int]]], batch: int) -> None:
         self._batches = dict(stored)
@@ -26,7 +30,8 @@ class Receipts:
             for mark in marks
         }
         self._count = sum(map(len, self._batches.values()))
-        self._batch = self._connected_at = batch
+        self._unconfirmed: dict[int, list[int]] = {}
+        self._batch, self._confirmed = batch, 0
         self._fresh: list[int] = []
         self._retired: list[int] = []
         self._ids_are_reused = False
@@ -42,14 +47,23 @@ class Receipts:
 
     def connect(self, session_kept: bool) -> None:
         """A new session starts its packet ids anew."""
-        self._connected_at = self._batch
-        if not session_kept:
-            self._retire(list(self._batches))
+        if session_kept:
+            for batch in [batch for batch in self._batches if batch > self._confirmed]:
+                self._count -= len(marks := self._batches.pop(batch))
+                self._unconfirmed[batch] = marks
+            excess = sum(map(len, self._unconfirmed.values())) - REMEMBERED
+            while excess > 0:
+                oldest, marks = next(iter(self._unconfirmed.items()))
+                self._retire([oldest])
+                excess -= len(marks)
+        else:
+            self._retire([*self._batches, *self._unconfirmed])
 
     def confirm(self, batch: int) -> None:
         """This connection's acknowledgements have arrived, up to those of that batch."""
+        self._confirmed = batch
         if self._ids_are_reused:
-            self._retire([n for n in self._batches if self._connected_at <= n <= batch])
+            self._retire([number for number in self._batches if number <= batch])
 
     def changes(self) -> tuple[list[int], list[int]]:
         """The fresh receipts, which the next batch must hold, and the batches that have retired."""
@@ -65,8 +79,8 @@ class Receipts:
 
     def _retire(self, batches: list[int]) -> None:
         for batch in batches:
-            for mark in (marks := self._batches.pop(batch)):
+            self._count -= len(self._batches.get(batch, ()))
+            for mark in self._batches.pop(batch, None) or self._unconfirmed.pop(batch):
                 if self._latest.get(packet_id := mark % 2**ID_BITS) == (mark, batch):
                     del self._latest[packet_id]
-            self._count -= len(marks)
         self._retired += batches
