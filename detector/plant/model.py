@@ -79,8 +79,8 @@ class Model:
         self.inputs = _names("inputs", inputs, m, "column of B")
         if both := set(self.outputs) & set(self.inputs):
             raise ModelError(f"{min(both)!r} is named in both outputs and inputs")
-        self.offset = np.zeros(p) if offset is None else _matrix("offset", [offset], 1, p)[0]
-        self.drift = np.zeros(n) if drift is None else _matrix("drift", [drift], 1, n)[0]
+        self.offset = np.zeros(p) if offset is None else _vector("offset", offset, p)
+        self.drift = np.zeros(n) if drift is None else _vector("drift", drift, n)
         self.counters = _names("counters", counters, None, "counter")
         if not set(self.counters) <= set(self.outputs):
             raise ModelError("counters must be among the named outputs")
@@ -204,6 +204,10 @@ def _matrix(
     if np.abs(matrix).max() > most:
         raise too_large
     return matrix
+
+
+def _vector(name: str, value: ArrayLike, size: int) -> Floats:
+    return _matrix(name, [value], 1, size, HUGE**2).ravel()
 
 
 def _covariance(name: str, value: ArrayLike, size: int) -> Floats:

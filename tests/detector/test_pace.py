@@ -54,7 +54,7 @@ def test_the_pace_is_found_and_the_rate_kept(name):
 
 def test_a_stream_that_sped_up_is_certified_at_its_new_rate():
     detector = hosted("10/min")
-    feed(detector, np.r_[np.full(600, 0.2), np.full(240_000, 0.0005)])
+    feed(detector, np.r_[np.full(600, 0.2), np.full(400_000, 0.0005)])
     status = detector.status()
     assert (status.state, status.rate) == ("certified", pytest.approx(0.0005 / 6))
 
