@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-lowest lint bench
 
 demo: .venv/run.stamp
 	$(BIN)/tailfence demo
@@ -9,6 +10,10 @@ demo: .venv/run.stamp
 test: .venv/dev.stamp .venv/aedes.stamp
 	$(BIN)/python -c 'import detector.compiled as c; c.KERNEL.compile()'  # once, not in each worker
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-lowest: $(LOWEST)/dev.stamp .venv/aedes.stamp
+	$(LOWEST)/bin/python -c 'import detector.compiled as c; c.KERNEL.compile()'
+	$(LOWEST)/bin/pytest -q -n 2 --dist worksteal
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -34,3 +39,12 @@ $(BIN)/pip:
 .venv/dev.stamp: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/run.stamp
+
+# Each runtime dependency at exactly its lower bound.
+$(LOWEST)/dev.stamp: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -c 'import tomllib; \
+		needs = tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"]; \
+		print("\n".join(needs).replace(">=", "=="))' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/pins.txt --editable '.[dev]'
+	touch $@
