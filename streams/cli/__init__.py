@@ -7,6 +7,7 @@ import argparse
 import difflib
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         parser = build_parser(argv[0] if argv else None)
-        args, unknown = parser.parse_known_args(argv or ["--help"])
+        args, unknown = parser.parse_known_args(_with_negatives(argv) or ["--help"])
         if unknown:
             parser.error(f"unrecognized arguments: {' '.join(unknown)}{_hint(unknown, args.flags)}")
         args.execute(args)
@@ -49,6 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _complain(error, 2)
     except (Failure, OSError) as error:
         return _complain(error, 1)
+    except MemoryError:
+        return _complain(Failure("there is not enough memory for this"), 1)
     except KeyboardInterrupt:
         return 130
     return 0
@@ -70,6 +73,16 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             flags = [flag for action in command._actions for flag in action.option_strings]
             command.set_defaults(execute=module.execute, flags=flags)
     return parser
+
+
+def _with_negatives(argv: list[str]) -> list[str]:
+    """argparse takes a list like -200,-9999 for a flag, unless it is joined to its own."""
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-[\d.]\S*[,e]", word):
+            word = f"{words.pop()}={word}"
+        words.append(word)
+    return words
 
 
 def _hint(unknown: list[str], flags: list[str]) -> str:

@@ -3,7 +3,7 @@
 import argparse
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from streams.cli.output import print_json, print_lines
 from streams.config import BrokerSettings, Config, FileSettings, SourceSettings
 from streams.errors import InputError
 from streams.named import NamedDetector
+from streams.recordings import Notes, OutOfOrder, Recording
 from streams.samples import Block
 from streams.text import format_time
 
@@ -71,21 +72,22 @@ def execute(args: argparse.Namespace) -> None:
             raise InputError("give a config, a file, or a broker and topics")
         print_json({"valid": True}) if args.json else print_lines([f"{args.config} is valid"])
         return
-    source, found = (
+    source, notes, found = (
         _read_file(args.file, config) if args.file else _read_feed(config, args.duration)
     )
     result = source | {
-        "streams": [_describe(name, found[name], config, listening) for name in sorted(found)]
+        "streams": [
+            _describe(name, found[name], config, listening) | {"notes": notes.of_stream(name)}
+            for name in sorted(found)
+        ]
     }
     print_json(result) if args.json else print_lines(_lines(result))
     files.warn_of_tables(config, found, files.stream_names([args.file]) if args.file else ())
     if errors := [f"{s['stream']}: {s['error']}" for s in result["streams"] if s["error"]]:
-        raise InputError(*errors)
+        raise InputError(*errors[:10])
 
 
-def _read_file(argument: str, config: Config) -> tuple[dict[str, Any], dict[str, Found]]:
-    from streams.recordings import OutOfOrder, Recording
-
+def _read_file(argument: str, config: Config) -> tuple[dict[str, Any], Notes, dict[str, Found]]:
     with files.readable(argument) as path:
         recording = Recording(path, config, files.stream_names([argument])[0])
         try:
@@ -95,13 +97,12 @@ def _read_file(argument: str, config: Config) -> tuple[dict[str, Any], dict[str,
                 found = _tallied(recording.blocks(sort=True))
         except InputError as error:
             raise InputError(f"{argument}: {error}") from None
-    return recording.notes.described(argument), found
+    return recording.notes.described(argument), recording.notes, found
 
 
-def _read_feed(config: Config, duration: float) -> tuple[dict[str, Any], dict[str, Found]]:
+def _read_feed(config: Config, duration: float) -> tuple[dict[str, Any], Notes, dict[str, Found]]:
     from streams.mqtt.endpoint import Endpoint
     from streams.mqtt.listening import listen
-    from streams.recordings import Notes
     from streams.recordings.decoding import decoded
 
     stop, notes = threading.Event(), Notes(form=f"{duration:g} s of its feed")
@@ -109,11 +110,13 @@ def _read_feed(config: Config, duration: float) -> tuple[dict[str, Any], dict[st
     heard = (
         message for batch in listen(config.broker, duration, stop, False) for message, _ in batch
     )
-    found = _tallied(decoded(((f"on {m.topic}", m) for m in heard), config, None, notes))
-    return notes.described(str(Endpoint(config.broker))), found
+    blocks = list(decoded(((f"on {m.topic}", m) for m in heard), config, None, notes))
+    for block in blocks:
+        notes.inspect(block)
+    return notes.described(str(Endpoint(config.broker))), notes, _tallied(blocks)
 
 
-def _tallied(blocks: Iterator[Block]) -> dict[str, Found]:
+def _tallied(blocks: Iterable[Block]) -> dict[str, Found]:
     found: dict[str, Found] = {}
     for block in blocks:
         found.setdefault(block.stream, Found(block.topic)).add(block)
@@ -140,14 +143,18 @@ def _describe(name: str, found: Found, config: Config, live: bool) -> dict[str, 
 
 
 def _lines(result: dict[str, Any]) -> Iterator[str]:
-    from streams.replay.summary import file_lines
+    from streams.replay.summary import LISTED, file_lines, stream_notes
 
     yield from file_lines(result)
     if not result["streams"]:
         yield "  no sample came: check the filters and the broker's access rules, or listen longer"
-    for stream in result["streams"]:
+    streams = result["streams"]
+    for stream in streams[:LISTED]:
         times = "" if stream["first"] is None else f", from {stream['first']} to {stream['last']}"
         yield f"  stream      {stream['stream']}: {stream['samples']:,} samples{times}"
-        for c in stream["channels"]:
+        for c in stream["channels"] if len(streams) <= LISTED else stream["channels"][:1]:
             span = f" from {c['least']:.10g} to {c['greatest']:.10g}" if c["values"] else ""
             yield f"    {c['name']}: {c['values']:,} values{span}"
+    if len(streams) > LISTED:
+        yield f"  and {len(streams) - LISTED:,} more streams, and further channels: see --json"
+    yield from stream_notes(streams, [])

@@ -66,6 +66,11 @@ def warn_of(argument: str, notes: Notes) -> None:
     for cause, count in notes.problems.counts.items():
         text = f"{argument}: {cause}: {count:,}, first {notes.problems.first[cause]}"
         print(f"tailfence: {printable(text)}", file=sys.stderr)
+    for doubt in [
+        *notes.doubts,
+        *(n for s in list(notes.inspections)[:5] for n in notes.of_stream(s)),
+    ]:
+        print(f"tailfence: {printable(f'{argument}: {doubt}')}", file=sys.stderr)
 
 
 def warn_of_tables(config: Config, streams: Collection[str], files: Collection[str] = ()) -> None:

@@ -3,6 +3,7 @@
 from streams.config.load import Config, StreamConfig, read_model
 from streams.config.schema import (
     BrokerSettings,
+    ChannelSettings,
     FileSettings,
     Join,
     ServiceSettings,
@@ -11,6 +12,7 @@ from streams.config.schema import (
 
 __all__ = [
     "BrokerSettings",
+    "ChannelSettings",
     "Config",
     "FileSettings",
     "Join",

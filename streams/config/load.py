@@ -19,10 +19,12 @@ import msgspec
 from detector import Model, ModelError, Settings
 from streams.config.schema import (
     BrokerSettings,
+    ChannelSettings,
     FileSettings,
     Join,
     ServiceSettings,
     SourceSettings,
+    names,
 )
 from streams.errors import InputError
 from streams.text import excerpt, guess_encoding
@@ -40,6 +42,20 @@ class StreamConfig:
     detector: Settings
     source: SourceSettings
     model: Model | None
+    channels: tuple[tuple[str, dict[str, Any]], ...] = ()
+
+    @property
+    def has_rules(self) -> bool:
+        return bool(self.channels or self.source.missing)
+
+    def channel(self, name: str) -> ChannelSettings:
+        """What all the tables that name a channel add up to, later ones over earlier ones."""
+        tables = (table for pattern, table in self.channels if names(pattern, name))
+        return ChannelSettings(**{key: value for table in tables for key, value in table.items()})
+
+    def asks_for(self, name: str) -> bool:
+        """Whether the user has named a channel, which is then read whatever it looks like."""
+        return any(names(asked, name) for asked in self.named) or bool(self.source.wanted(name))
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -57,9 +73,15 @@ class Config:
     def __init__(self, path: Path | None = None, flags: Mapping[str, Any] | None = None) -> None:
         document = read_toml(path) if path else {}
         self._path, self._given = path, flags
-        if (version := document.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+        if str(version := document.pop("version", FORMAT_VERSION)).removesuffix(".0") != str(
+            FORMAT_VERSION
+        ):
             raise InputError(f"{path}: version is {version!r}; this release reads {FORMAT_VERSION}")
         streams, joins = self._tables(document, "streams"), self._tables(document, "join")
+        self._channels = {
+            pattern: self._read_channels(table, f'streams."{pattern}".channel')
+            for pattern, table in streams.items()
+        }
         self._flags = _typed(flags or {}, GROUPS, "", Path())
         self._defaults = self._read(document, GROUPS, "")
         self._overrides = {
@@ -87,20 +109,21 @@ class Config:
             self._resolve((pattern,))
         declared = [config.source.inputs_from for config in self._resolved.values()]
         self.input_topics = {topic for topic in declared if topic}
+        self.has_rules = any(config.has_rules for config in self._resolved.values())
         self.uses_sdp = any(c.detector.solver != "quadrature" for c in self._resolved.values())
 
     def reloaded(self) -> "Config":
         """The same flags on the file as it is now."""
         return Config(self._path, self._given)
 
-    def unmatched(self, names: Collection[str]) -> list[str]:
+    def unmatched(self, streams: Collection[str]) -> list[str]:
         """The `[streams]` tables that none of these streams and topics match."""
-        return [f for f in self._overrides if not any(matches(f, name) for name in names)]
+        return [f for f in self._overrides if not any(matches(f, name) for name in streams)]
 
-    def for_stream(self, *names: str) -> StreamConfig:
+    def for_stream(self, *known_as: str) -> StreamConfig:
         """The settings for a stream, given its name and the topic that it came on."""
         return self._resolve(
-            tuple(f for f in self._overrides if any(matches(f, name) for name in names))
+            tuple(f for f in self._overrides if any(matches(f, name) for name in known_as))
         )
 
     def _resolve(self, patterns: tuple[str, ...]) -> StreamConfig:
@@ -122,7 +145,8 @@ class Config:
             model = self._model(source.model) if source.model else None
             if source.inputs_from and not (detector.inputs or (model and model.inputs)):
                 raise InputError(f"{where}inputs_from needs inputs, the names to take from it")
-            self._resolved[patterns] = StreamConfig(detector, source, model)
+            channels = tuple(table for f in patterns for table in self._channels[f])
+            self._resolved[patterns] = StreamConfig(detector, source, model, channels)
         return self._resolved[patterns]
 
     def _model(self, path: str) -> Model:
@@ -135,6 +159,15 @@ class Config:
         if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
             raise InputError(f'{self._path}: {key} must hold tables, such as [{key}."plant/pump"]')
         return tables
+
+    def _read_channels(self, table: dict[str, Any], at: str) -> list[tuple[str, dict[str, Any]]]:
+        tables, read = table.pop("channel", {}), []
+        if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
+            raise InputError(f'{self._path}: channel must hold tables, such as [{at}."flow"]')
+        for name, keys in tables.items():
+            read.append((name, self._read(keys, (ChannelSettings,), f'[{at}."{name}"]: ')))
+            _build(ChannelSettings, read[-1][1], f'{self._path}: [{at}."{name}"]: ')
+        return read
 
     def _read(self, table: Mapping[str, Any], groups: tuple[type, ...], at: str) -> dict[str, Any]:
         folder = self._path.parent if self._path else Path()
@@ -199,6 +232,10 @@ def _convert(value: Any, field: dataclasses.Field[Any]) -> Any:
     if isinstance(value, str) and typing.get_origin(field.type) is tuple:
         parts = value.split(",") if field.metadata.get("split", True) else [value]
         value = [part.strip() for part in parts if part.strip()]
+    elif type(value) in (int, float) and field.name == "missing":
+        value = [value]
+    elif field.name == "circular" and type(value) in (int, float):
+        return float(value)
     elif isinstance(value, str) and str in kinds and kinds[0] in (int, float):
         try:
             value = kinds[0](value[:-1]) / 100 if value.endswith("%") else kinds[0](value)
@@ -220,12 +257,16 @@ def _kind(kind: Any) -> str:
     if allowed := choices(kind):
         return "one of " + ", ".join(allowed)
     if typing.get_origin(kind) is tuple:
-        return "a list of names"
+        return "a list of names" if typing.get_args(kind)[0] is str else "a list of numbers"
     words = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
     return " or ".join(words[part] for part in typing.get_args(kind) or [kind] if part in words)
 
 
 def _unknown(key: str, value: Any, known: Collection[str]) -> str:
+    if key in _fields((ChannelSettings,)) or key == "channel":
+        return f'{key} belongs in a table such as [streams."FILTER".channel."NAME"]'
+    if key in _fields(PER_STREAM):
+        return f'{key} holds for a whole stream: put it in [streams."FILTER"] or at the top'
     if key in _fields(GROUPS):
         return f"{key} holds for the whole program: put it at the top of the file"
     nearest = difflib.get_close_matches(key.lower(), [*known, "streams", "join"], 1, 0)[0]

@@ -1,5 +1,6 @@
 """The settings of all that lies around the detector, each declared once."""
 
+import math
 import re
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -8,6 +9,7 @@ from typing import Literal
 from detector.names import fold
 from detector.settings import setting
 from detector.times import seconds
+from streams.text import read_value
 from streams.topics import Outlets, publishable, require_filter
 
 Format = Literal[
@@ -23,6 +25,8 @@ Format = Literal[
     "kepware",
     "senml",
     "sparkplug",
+    "rtl_433",
+    "domoticz",
 ]
 
 
@@ -43,7 +47,10 @@ class SourceSettings:
         None, "the column or key that holds the time, or none", metavar="COL"
     )
     stream_key: str | None = setting(
-        None, "the column or key whose value tells streams apart", metavar="COL"
+        None, "the column or key whose value tells streams apart, or none", metavar="COL"
+    )
+    missing: tuple[float | str, ...] = setting(
+        (), "values that mean no reading, in all channels", metavar="CODE,CODE"
     )
     format: Format = setting("auto", "the shape of the payloads", metavar="NAME")  # noqa: RUF009
     inputs_from: str | None = setting(
@@ -59,11 +66,38 @@ class SourceSettings:
         if self.inputs_from:
             require_filter(self.inputs_from)
 
+    @property
+    def codes(self) -> frozenset[float]:
+        return _codes(self.missing)
+
     def wanted(self, name: str) -> bool | None:
         """Whether the user asked for a channel or against it; None where nothing was said."""
         if any(names(pattern, name) for pattern in self.ignore):
             return False
         return any(names(pattern, name) for pattern in self.channels) if self.channels else None
+
+
+@dataclass(frozen=True)
+class ChannelSettings:
+    """What is known of one channel, in a table `[streams."FILTER".channel."NAME"]`."""
+
+    missing: tuple[float | str, ...] = setting((), "values that mean no reading")
+    valid: tuple[float, ...] = setting((), "the lowest and highest reading; any other is missing")
+    circular: bool | float = setting(False, "it is an angle: true for degrees, or else a full turn")
+
+    def __post_init__(self) -> None:
+        if self.valid and not (len(self.valid) == 2 and self.valid[0] <= self.valid[1]):
+            raise ValueError(f"valid must be [lowest, highest], not {list(self.valid)}")
+        if self.circular is not False and not 0 < self.circular < math.inf:
+            raise ValueError(f"circular must be true or a full turn, not {self.circular}")
+
+    @property
+    def codes(self) -> frozenset[float]:
+        return _codes(self.missing)
+
+    @property
+    def period(self) -> float | None:
+        return 360.0 if self.circular is True else self.circular or None
 
 
 @dataclass(frozen=True)
@@ -180,6 +214,12 @@ class Join:
             require_filter(pattern)
         if seconds(self.stale or self.period) < seconds(self.period):
             raise ValueError("stale must be at least the period")
+
+
+def _codes(missing: tuple[float | str, ...]) -> frozenset[float]:
+    """Those that are numbers. Any other word is no reading as it is."""
+    numbers = (read_value(code) if isinstance(code, str) else code for code in missing)
+    return frozenset(number for number in numbers if number is not None)
 
 
 def size(text: str) -> int:

@@ -2,36 +2,50 @@
 
 import functools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, Literal
 
-from detector.times import zone
-from streams.config import Config, StreamConfig
+from streams.config import Config
 from streams.errors import PayloadError
 from streams.payloads import envelopes, line_protocol, sparkplug
 from streams.payloads.fields import Fields, Record, parse_json
 from streams.payloads.limits import MAX_BYTES, require_name, too_many_channels
+from streams.payloads.splitting import Splitter
+from streams.payloads.units import Units
 from streams.samples import MAX_CHANNELS, Message, Reading
-from streams.text import DateOrder, excerpt, read_value
+from streams.text import excerpt, read_quantity, read_value
 
 # Topics of known systems that carry orders, settings and bookkeeping rather than readings.
 _NOT_READINGS = re.compile(
     r"zigbee2mqtt/(bridge/.*|.*/(set|get)(/.*)?|.*/availability)"
-    r"|(.*/)?(cmnd|stat)/.+/(?-i:[A-Z]+\d*)|(.*/)?tele/(.*/)?(LWT|STATE|INFO\d|RESULT)|tasmota/discovery/.*"
-    r"|shellies/(.*/)?(announce|command|online|info)|shelly[^/]*/(online|rpc|status/(sys|wifi))"
+    r"|(.*/)?cmnd/.*|(.*/)?stat/.+/(?-i:[A-Z]+\d*)|.+/stat/(?-i:[A-Z]+\d*)"
+    r"|(.*/)?tele/(.*/)?(LWT|STATE|INFO\d|RESULT)|tasmota/discovery/.*"
+    r"|shellies/(.*/)?(announce|command|online|info)|shelly[^/]*/(online|rpc)|.+/status/(sys|wifi)"
     r"|homeassistant/.*/config|esphome/discover.*"
     r"|.*/(last_updated|last_changed|last_reported|unit_of_measurement|friendly_name|device_class"
     r"|state_class|supported_features|icon|attribution)"
 )
 _JSON_STARTS = (b"{", b"[", b'"', b"\xef\xbb\xbf")
+_SPLIT = ("json", "opcua")
+_ONCE_WHOLE = ("json", "rtl_433", "domoticz")  # whose streams the first release read as one
 _PRESENCE = frozenset({"online", "offline"})
 
 
 class Decoder:
-    def __init__(self, config: Config, nodes: sparkplug.Nodes) -> None:
-        self._config, self._nodes = config, nodes
+    """`stored` has what it has learned of sources: their devices, keys and units."""
+
+    def __init__(self, config: Config, stored: Mapping[str, Any]) -> None:
+        self._nodes, self._splitter = sparkplug.Nodes(stored), Splitter(stored)
+        self._units = Units(stored)
+        self.expire, self.keys = self._nodes.expire, self._splitter.changes
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        self._config = config
         self._fields: dict[int, Fields] = {}
         self._plan = functools.lru_cache(maxsize=100_000)(self._make_plan)
+        for part in (self._nodes, self._splitter, self._units):
+            part.configure(config.service.max_streams * config.service.shares[1])
 
     def decode(self, message: Message, now: float) -> list[Reading]:
         """The readings, oldest first. Raises `PayloadError`."""
@@ -45,15 +59,41 @@ class Decoder:
             return self._nodes.read(topic, payload, fields, now)
         copy = _copy(form, retained, redelivered)
         if form == "influx" or not payload.lstrip().startswith(_JSON_STARTS):
-            records = _text_records(form, payload, fields)
+            form, records = "text", _text_records(form, payload, fields)
         else:
-            records = _json_records(form, payload, fields, None if retained else arrival)
-        readings = []
-        for identity, time, values, sequence in records:
-            if len(values) > MAX_CHANNELS:
+            node = parse_json(payload)
+            form = envelopes.recognise(node) if form == "auto" else form
+            records = _json_records(form, node, fields, None if retained else arrival, payload)
+        sources: dict[str, list[Record]] = {}
+        for record in records:
+            if len(record.values) > MAX_CHANNELS:
                 raise too_many_channels()
-            readings.append(Reading(_stream(topic, identity), time, values, topic, sequence, copy))
+            sources.setdefault(_stream(topic, record.identity), []).append(record)
+        may_split = form in _SPLIT and not (fields.source.stream_key or retained)
+        readings = []
+        for source, own in sources.items():
+            split = self._splitter.split(source, own) if may_split else None
+            replaces = source if split else topic if form in _ONCE_WHOLE else None
+            for record in split or own:
+                stream = _stream(topic, record.identity) if split else source
+                values, doubt = record.values, record.doubt or self._splitter.doubts.get(source)
+                if record.units:
+                    values = self._units.converted(stream, values, record.units)
+                readings.append(
+                    Reading(
+                        stream, record.time, values, topic, record.sequence, copy, doubt, replaces
+                    )
+                )
         return readings if len(readings) < 2 else _oldest_first(readings)
+
+    def forget(self, streams: Collection[str]) -> None:
+        self._nodes.forget(streams)
+        for stream in streams:
+            self._splitter.forget(stream)
+            self._units.forget(stream)
+
+    def changes(self) -> dict[str, Any]:
+        return self._nodes.changes() | self._splitter.changes() | self._units.changes()
 
     def unused(self) -> dict[str, str]:
         """The keys that were left out so far, each with the reason."""
@@ -72,12 +112,8 @@ class Decoder:
         elif form == "auto" and topic.startswith("zigbee2mqtt/"):
             form = "zigbee2mqtt"
         if id(config) not in self._fields:
-            self._fields[id(config)] = _fields_for(config, self._config.files.date_order)
+            self._fields[id(config)] = Fields(config, self._config.files.date_order)
         return form, self._fields[id(config)]
-
-
-def _fields_for(config: StreamConfig, order: DateOrder | None) -> Fields:
-    return Fields(config.source, zone(config.detector.timezone), order, config.named)
 
 
 def _copy(
@@ -91,11 +127,9 @@ def _copy(
 
 
 def _json_records(
-    form: str, payload: bytes, fields: Fields, arrival: float | None
+    form: str, node: Any, fields: Fields, arrival: float | None, payload: bytes
 ) -> Iterator[Record]:
-    node = parse_json(payload)
     try:
-        form = envelopes.recognise(node) if form == "auto" else form
         records = envelopes.UNWRAP[form](node, fields)
         for place, record in enumerate(_from_now(records, arrival) if form == "senml" else records):
             if form == "json" and not (place or record.values or _may_be_missing(node)):
@@ -116,6 +150,8 @@ def _text_records(form: str, payload: bytes, fields: Fields) -> Iterable[Record]
         raise PayloadError("an empty payload")
     if form != "influx" and (value := read_value(text)) is not None:
         return [Record((), None, {"value": value} if value == value else {})]
+    if form != "influx" and read_quantity(text):
+        return [fields.untimed(text)]
     if text.strip().lower() in _PRESENCE:
         return []
     if form == "influx" or (form == "auto" and line_protocol.looks_like(text)):

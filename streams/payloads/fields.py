@@ -4,50 +4,79 @@ import functools
 import json
 import math
 import re
-from datetime import tzinfo
+import types
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import msgspec
 
-from detector.names import find
-from streams.config import SourceSettings
+from detector.names import find, fold
+from detector.times import zone
+from streams.config import StreamConfig
 from streams.config.schema import names
 from streams.errors import PayloadError
 from streams.payloads.limits import MAX_DEPTH, require_name, too_deep, too_many_channels
+from streams.roles import Timing, good, hints, is_time, parts_named, radio_settings
 from streams.samples import MAX_CHANNELS
-from streams.text import AmbiguousDate, DateOrder, epoch, excerpt, parse_time, read_value
+from streams.text import (
+    AmbiguousDate,
+    DateOrder,
+    epoch,
+    excerpt,
+    parse_time,
+    read_quantity,
+    read_value,
+)
 
 AMBIGUOUS = "the day or the month may come first: settle it with --date-order"
 TIME_KEYS = ("time", "timestamp", "ts", "datetime", "date_time", "_time", "@timestamp", "last_seen")
-_METADATA = re.compile(
-    r"(.*[._ -])?(id|uid|uuid|mac|imei|serial|seq|sequence|seqno|sequence_?number|f_?cnt|f_?port"
-    r"|rssi|snr|lqi|linkquality|link_quality|uptime|uptimesec|version|firmware|epoch"
-    r"|time_?stamp|ts|last_seen|last_updated|last_changed|unixtime)"
-    r"|(.*\.)?quality|(time|datetime|date|_time|@timestamp)|(wifi|update|rx_metadata)\..*",
-    re.IGNORECASE,
-)
-_SEQUENCE = re.compile(r"seq(no|uence_?(number)?)?|f_?cnt", re.IGNORECASE)
-_CAMEL_ID = re.compile(r".*[a-z]I[dD]")
+_LIKE_A_NUMBER = re.compile(r"\W{0,2}\d+([.,]\d+(?![.\d])|[;|]| \S+$)")
+_NOTHING: Mapping[str, Any] = types.MappingProxyType({})
+_CLOCK = re.compile(r"\d\d?:\d\d")
 _QUALITY_KEYS = frozenset({"quality", "Quality", "q"})
 _VALUE_KEYS = ("value", "Value", "v", "val")
 _SLIPS = re.compile(r'("(?:[^"\\]|\\.)*+"?)|(?<![\w.+])(?<![eE]-)0+(?=\d)|,(?=\s*[}\]])')
 
 
 class Record(NamedTuple):
-    """A sample inside a payload. `identity` tells it from other streams on the same topic."""
+    """A sample inside a payload. `identity` tells it from other streams on the same topic.
+
+    `tags` are fields that may turn out to do that too, and those that are `sure` do once they
+    differ. `doubt` says what may have been misread.
+    """
 
     identity: tuple[str, ...]
     time: float | None
     values: dict[str, float]
     sequence: float | None = None
+    units: Mapping[str, str] = _NOTHING
+    doubt: str | None = None
+    tags: Mapping[str, str | int] = _NOTHING
+    sure: tuple[str, ...] = ()
 
 
 class _Plan(NamedTuple):
-    """For objects with certain keys. `channels` are the others, if all of them are channels."""
+    """For objects with certain keys. `channels` are the others, if all of them are channels.
+
+    The time is under `time_key`, with any `date_key`; else perhaps under one that is `hinted`; else
+    in `parts`. Keys that are `left_out` are no readings beside the others.
+    """
 
     time_key: str | None
+    date_key: str | None
+    hinted: list[str]
+    parts: dict[str, str]
     sequence_key: str | None
+    left_out: list[str]
     channels: list[str] | None
+
+
+@dataclass(slots=True)
+class _Found:
+    values: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    doubt: str | None = None
 
 
 def parse_json(payload: bytes) -> Any:
@@ -79,20 +108,13 @@ def count(value: Any) -> float | None:
     return float(value) if type(value) is int and 0 <= value < 2**53 else None
 
 
-def good(quality: Any) -> bool:
-    """Whether a quality flag vouches for its value: true, "good", or classic OPC's 192 to 255."""
-    if isinstance(quality, str):
-        return not quality.lower().startswith(("bad", "uncertain", "invalid", "false", "stale"))
-    return quality is not False and not (type(quality) is int and 0 <= quality < 192)
-
-
 class Fields:
     """Reads JSON values by one stream's settings."""
 
-    def __init__(
-        self, source: SourceSettings, zone: tzinfo, order: DateOrder | None, inputs: tuple[str, ...]
-    ) -> None:
-        self.source, self.zone, self._order, self._inputs = source, zone, order, inputs
+    def __init__(self, config: StreamConfig, order: DateOrder | None) -> None:
+        self.source, self._config, self._order = config.source, config, order
+        self._zone = zone(config.detector.timezone)
+        self._stream_key = None if self.source.stream_key == "none" else self.source.stream_key
         self.unused: dict[str, str] = {}
         self.is_channel = functools.lru_cache(maxsize=4096)(self._is_channel)
         self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
@@ -104,7 +126,7 @@ class Fields:
             if type(value) in (int, float):
                 return epoch(value)
             if isinstance(value, str) and len(value) < 100:
-                return parse_time(value, self.zone, self._order)
+                return parse_time(value, self._zone, self._order)
         except AmbiguousDate:
             raise PayloadError(AMBIGUOUS, excerpt(value)) from None
         except ValueError:
@@ -113,30 +135,68 @@ class Fields:
 
     def values(self, node: Any, name: str = "") -> dict[str, float]:
         """The channels in a value, nested ones named by their path with dots."""
-        found: dict[str, float] = {}
-        self._collect(node, name, 0, found)
-        return found
+        return self.untimed(node, name).values
+
+    def untimed(self, node: Any, name: str = "") -> Record:
+        self._collect(node, name, 0, found := _Found())
+        return Record((), None, found.values, None, found.units, found.doubt)
+
+    def has_time(self, node: dict[str, Any]) -> bool:
+        plan = self._plan_for(node)
+        return bool(plan.time_key and _at(node, plan.time_key) is not None) or bool(
+            plan.parts or any(is_time(node[key]) for key in plan.hinted)
+        )
 
     def record(self, node: Any) -> Record:
         """A plain payload: a number, an array, or an object with perhaps a time and an identity."""
         if type(node) is not dict:
-            return Record((), None, self.values(node))
-        plan = self._plan if len(node) <= 2 * MAX_CHANNELS else self._make_plan
-        time_key, sequence_key, channels = plan(tuple(node))
-        time = self.time(_at(node, time_key)) if time_key else None
-        sequence = count(node[sequence_key]) if sequence_key else None
+            return self.untimed(node)
+        plan = self._plan_for(node)
+        time, used = self._time_of(node, plan)
+        sequence = count(node[plan.sequence_key]) if plan.sequence_key else None
         identity: tuple[str, ...] = ()
-        if self.source.stream_key:
-            if not isinstance(name := _at(node, self.source.stream_key), str | int):
-                raise PayloadError("no value for stream_key", self.source.stream_key)
+        if self._stream_key:
+            if not isinstance(name := _at(node, self._stream_key), str | int):
+                raise PayloadError("no value for stream_key", self._stream_key)
             identity = (str(name),)
-        if channels is not None:
-            values = {name: node[name] for name in channels}
+        if plan.channels is not None and not used:
+            values = {name: node[name] for name in plan.channels}
             if set(map(type, values.values())) == {float} and math.isfinite(sum(values.values())):
                 return Record(identity, time, values, sequence)
-        return Record(identity, time, self.values(node), sequence)
+        if used or plan.left_out:
+            node = {
+                key: v for key, v in node.items() if key not in used and key not in plan.left_out
+            }
+        self._collect(node, "", 0, found := _Found())
+        tags = {
+            key: value
+            for key, value in node.items()
+            if (type(value) is int and hints.key(key))
+            or (type(value) is str and key not in found.values and _is_tag(key, value, plan))
+        }
+        return Record(identity, time, found.values, sequence, found.units, found.doubt, tags)
 
-    def _collect(self, node: Any, path: str, depth: int, found: dict[str, float]) -> None:
+    def _plan_for(self, node: dict[str, Any]) -> _Plan:
+        return (self._plan if len(node) <= 2 * MAX_CHANNELS else self._make_plan)(tuple(node))
+
+    def _time_of(self, node: dict[str, Any], plan: _Plan) -> tuple[float | None, Collection[str]]:
+        """The time, and the keys that gave it though their names alone would not have."""
+        if plan.time_key:
+            value = _at(node, plan.time_key)
+            if plan.date_key and type(value) is str and _CLOCK.match(value):
+                value = f"{node[plan.date_key]} {value}"
+            return self.time(value), ()
+        for key in plan.hinted:
+            # A date alone more likely describes the sample than times it.
+            if is_time(value := node[key]) and (
+                type(value) is not str or len(value) > 10 or value.isdigit()
+            ):
+                return self.time(value), (key,)
+        if plan.parts:
+            return self.time(Timing(None, plan.parts).timed(node)["time"]), plan.parts.values()
+        return None, ()
+
+    def _collect(self, node: Any, path: str, depth: int, found: _Found) -> None:
         if depth > MAX_DEPTH:
             raise too_deep()
         if type(node) is dict:
@@ -162,11 +222,23 @@ class Fields:
             elif self.is_channel(name := prefix + key):
                 value = child if kind is float and child - child == 0 else number(child)
                 if value is None:
-                    self._leave(name, "text")
-                elif value == value:
-                    found[name] = value
-                    if len(found) > MAX_CHANNELS:
+                    value = self._read_text(name, child, found)
+                if value == value:
+                    found.values[name] = value
+                    if len(found.values) > MAX_CHANNELS:
                         raise too_many_channels()
+
+    def _read_text(self, name: str, text: str, found: _Found) -> float:
+        if quantity := read_quantity(text):
+            found.units[name] = quantity[1]
+            return quantity[0]
+        self._leave(name, "text")
+        if _LIKE_A_NUMBER.match(text) and not is_time(text):
+            found.doubt = (
+                f"the text under {name!r} is dropped, though it looks like numbers: "
+                "give --format, or --ignore if it is no reading"
+            )
+        return math.nan
 
     def _leave(self, name: str, reason: str) -> bool:
         if len(self.unused) < MAX_CHANNELS:
@@ -175,33 +247,48 @@ class Fields:
 
     def _is_channel(self, name: str) -> bool:
         require_name(name)
-        if any(names(key, name) for key in self._inputs):
+        if any(names(key, name) for key in self._config.named):
             return True
-        if any(key and names(key, name) for key in (self.source.time_key, self.source.stream_key)):
+        if any(key and names(key, name) for key in (self.source.time_key, self._stream_key)):
             return False
         wanted = self.source.wanted(name)
         if wanted is not None:
             return wanted or self._leave(name, "left out as asked")
         if name.strip().lower() in TIME_KEYS:
             return False
-        metadata = _METADATA.fullmatch(name) or _CAMEL_ID.fullmatch(name)
+        metadata = (
+            hints.bookkeeping(name)
+            or fold(name.rpartition(".")[2]) == "quality"
+            or fold(name) == "date"
+        )
         return not metadata or self._leave(name, "metadata")
 
     def _make_plan(self, keys: tuple[str, ...]) -> _Plan:
         for key in keys:
             require_name(key)
-        time_key = self._find_time_key(keys)
+        by_name = {fold(key): key for key in keys}
+        time_key = self.source.time_key or next(
+            (by_name[k] for k in TIME_KEYS if k in by_name), None
+        )
+        free = [key for key in keys if not self._config.asks_for(key)]
         others = [key for key in keys if key != time_key]
         picked = self.source.channels or self.source.ignore or not _QUALITY_KEYS.isdisjoint(keys)
-        plain = not picked and all(map(self.is_channel, others))
-        sequence_key = next(filter(_SEQUENCE.fullmatch, keys), None)
-        return _Plan(time_key, sequence_key, others if plain else None)
+        left_out = [key for key in radio_settings(keys) if key in free]
+        for key in left_out:
+            self._leave(key, "a radio setting")
+        return _Plan(
+            time_key,
+            by_name.get("date") if time_key else None,
+            [] if time_key else [key for key in free if hints.event_time(key)],
+            {} if time_key else parts_named(free),
+            next(filter(hints.sequence, keys), None),
+            left_out,
+            others if not (picked or left_out) and all(map(self.is_channel, others)) else None,
+        )
 
-    def _find_time_key(self, keys: tuple[str, ...]) -> str | None:
-        if self.source.time_key:
-            return self.source.time_key
-        by_lower = {key.strip().lower(): key for key in keys}
-        return next((by_lower[key] for key in TIME_KEYS if key in by_lower), None)
+
+def _is_tag(key: str, value: str, plan: _Plan) -> bool:
+    return len(value) <= 100 and key not in (plan.time_key, plan.date_key) and not is_time(value)
 
 
 def _is_flag(node: dict[str, Any]) -> bool:

@@ -1,15 +1,15 @@
 """From messages to the readings of streams: decoded, joined, and given their inputs."""
 
+import functools
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from detector.names import find
 from streams.config import Config
 from streams.errors import PayloadError
-from streams.payloads import sparkplug
 from streams.payloads.decoder import Decoder
 from streams.payloads.joins import Joiner, JoinState
-from streams.samples import Message, Reading
+from streams.samples import Message, Reading, Rules
 from streams.store import Memory
 
 
@@ -17,14 +17,16 @@ class Router:
     """`stored` is what an earlier router's `changes` add up to. Each `now` is a monotonic time."""
 
     def __init__(self, config: Config, stored: Mapping[str, Any] | None = None) -> None:
-        self._nodes = sparkplug.Nodes(stored or {})
+        self._decoder = Decoder(config, stored or {})
         self._joins = Memory("join", JoinState, stored or {})
         self._inputs = Memory("inputs", dict[str, float], stored or {})
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        self._config, self._decoder = config, Decoder(config, self._nodes)
-        self._nodes.configure(config.service.max_streams * config.service.shares[1])
+        self._config = config
+        self._decoder.configure(config)
+        self._rules: dict[int, Rules] = {}
+        self._rules_of = functools.lru_cache(maxsize=100_000)(self._find_rules)
         self._joiners = [Joiner(name, join) for name, join in config.joins.items()]
         for name in self._joins.entries.keys() - config.joins.keys():
             self._joins.remove(name)
@@ -41,6 +43,7 @@ class Router:
             if message.retained and not is_input:  # brokers keep all sorts of things for years
                 return []
             raise
+        readings = self._ruled(readings)
         if is_input:
             for reading in readings[-1:]:
                 self._inputs.remove(message.topic)
@@ -56,7 +59,7 @@ class Router:
         for joiner in self._joiners:
             if (state := self._joins.entries.get(joiner.name)) and state.latest:
                 due += joiner.tick(self._joins.edit(joiner.name), now)
-        return self._with_inputs(due)
+        return self._with_inputs(self._ruled(due))
 
     def feeds(self, stream: str, topic: str) -> bool:
         """Whether readings from a topic still come out as a stream of this name."""
@@ -65,18 +68,32 @@ class Router:
 
     def expire(self, before: float) -> None:
         """Drop what is known of devices that were last heard before this time."""
-        self._nodes.expire(before)
+        self._decoder.expire(before)
 
     def forget(self, streams: Collection[str]) -> None:
-        self._nodes.forget(streams)
+        self._decoder.forget(streams)
         for stream in streams:
             self._joins.remove(stream)
 
     def changes(self) -> dict[str, Any]:
-        return self._nodes.changes() | self._joins.changes() | self._inputs.changes()
+        return self._decoder.changes() | self._joins.changes() | self._inputs.changes()
+
+    def keys(self) -> dict[str, Any]:
+        """What a new router can be given as `stored`, to know the keys that this one has found."""
+        return self._decoder.keys()
 
     def unused(self) -> dict[str, str]:
         return self._decoder.unused()
+
+    def _ruled(self, readings: list[Reading]) -> list[Reading]:
+        if not self._config.has_rules:
+            return readings
+        ruled = ((reading, self._rules_of(reading.stream, reading.topic)) for reading in readings)
+        return [reading._replace(values=rules.sample(reading.values)) for reading, rules in ruled]
+
+    def _find_rules(self, stream: str, topic: str) -> Rules:
+        config = self._config.for_stream(stream, topic)
+        return self._rules.setdefault(id(config), Rules(config))
 
     def _joined(self, reading: Reading, arrival: float | None, now: float | None) -> list[Reading]:
         takers = [joiner for joiner in self._joiners if joiner.takes(reading.stream)]
@@ -85,7 +102,9 @@ class Router:
         if reading.copy == "retained":
             return []
         member = reading if reading.time is not None else reading._replace(time=arrival)
-        return [r for j in takers for r in j.add(self._joins.edit(j.name), member, now)]
+        return self._ruled(
+            [r for j in takers for r in j.add(self._joins.edit(j.name), member, now)]
+        )
 
     def _with_inputs(self, readings: list[Reading]) -> list[Reading]:
         if not self._config.input_topics:

@@ -44,7 +44,9 @@ def workbook_frames(path: Path, settings: FileSettings, notes: Notes) -> Iterato
             raise InputError(f"no sheet {settings.sheet!r}; it has {', '.join(book.sheet_names)}")
         sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
     except CalamineError as error:
-        raise InputError(f"not a readable workbook: {error}") from None
+        raise InputError(
+            f"not a readable workbook ({error}); if it is an archive, unpack it"
+        ) from None
     sheets = [sheet for sheet in sheets if sheet.height]
     if not sheets:
         raise InputError("there is nothing in it")

@@ -6,7 +6,6 @@ Our capture is JSON Lines. Its first line is `HEADER`; each other has `time`, `t
 
 import base64
 import itertools
-import json
 import re
 from collections.abc import Callable, Iterable, Iterator
 
@@ -20,7 +19,6 @@ from streams.samples import Message
 from streams.text import DateOrder, excerpt, parse_time, read_value
 
 FORMAT_VERSION = 1
-MAX_DOCUMENT = 256 << 20
 HEADER = {"format": "tailfence-capture", "version": FORMAT_VERSION}
 
 Parser = Callable[[bytes, str], Message | None]
@@ -45,7 +43,7 @@ def capture_line(message: Message, qos: int) -> bytes:
 
 def recognise(head: bytes) -> tuple[str, Parser] | None:
     """The form of a file that starts so, with its parser; None for a table."""
-    lines = [line.strip() for line in head[:100_000].split(b"\n")[:40]]
+    lines = [line.strip() for line in head.lstrip()[:100_000].split(b"\n")[:40]]
     lines = [line for line in lines if line and not line.startswith((b"#", b"//"))]
 
     def most(test: Callable[[bytes], object]) -> bool:
@@ -53,7 +51,7 @@ def recognise(head: bytes) -> tuple[str, Parser] | None:
 
     if most(lambda line: re.match(rb'\{\s*"|\[\s*[-\d{\[n]', line)):
         captured = most(lambda line: b'"topic"' in line) or b"tailfence-capture" in lines[0]
-        return ("a capture" if captured else "JSON Lines"), _json_line
+        return ("a capture" if captured else "JSON Lines"), json_line
     if most(_HEX.fullmatch) and most(
         lambda line: read_value(line.split()[1].decode("latin-1")) is None
     ):
@@ -79,41 +77,23 @@ def messages(
     """Each message with its line. Bare payloads have `name` for their topic."""
     number = 0
     for chunk in chunks:
-        for line in chunk.split(b"\n")[:-1]:
-            number += 1
+        lines = chunk.split(b"\n")[:-1]
+        before, number = number, number + len(lines)
+        for place in itertools.compress(itertools.count(), lines):
+            line, at = lines[place], f"line {before + place + 1}"
             if not line.strip() or line.startswith((b"#", b"//")):
                 continue
             try:
                 if message := parse(line, name):
-                    yield f"line {number}", message
+                    yield at, message
             except InputError:
                 raise
             except (ValueError, TypeError, KeyError) as error:
                 cause = error.cause if isinstance(error, PayloadError) else "not a message"
-                notes.problems.add(f"lines skipped: {cause}", f"line {number}: {excerpt(line)}")
+                notes.problems.add(f"lines skipped: {cause}", f"{at}: {excerpt(line)}")
 
 
-def as_lines(first: bytes, chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Turn one JSON array, or objects spread over several lines each, into JSON Lines."""
-    lines = first.strip().split(b"\n", 2)
-    spread = lines[0].strip() in (b"[", b"{", b"[{")
-    if not (spread or (lines[0].startswith((b"[{", b"[[", b"[ {")) and not first.count(b"]\n["))):
-        return itertools.chain([first], chunks)
-    text = b"".join(itertools.islice(itertools.chain([first], chunks), MAX_DOCUMENT >> 22))
-    if next(chunks, None):
-        raise InputError(f"one JSON document above {MAX_DOCUMENT >> 20} MB: save it as JSON Lines")
-    try:
-        items = parse_json(text if text.lstrip()[:1] == b"[" else _listed(text))
-    except PayloadError as error:
-        raise InputError(str(error)) from None
-    return iter([b"".join(json.dumps(item).encode() + b"\n" for item in items)])
-
-
-def _listed(objects: bytes) -> bytes:
-    return b"[" + objects.replace(b"\n}\n{", b"\n},\n{") + b"]"
-
-
-def _json_line(line: bytes, name: str) -> Message | None:
+def json_line(line: bytes, name: str) -> Message | None:
     line = line.strip().removesuffix(b",")
     if b'"topic"' not in line and b"tailfence-capture" not in line:
         return Message(name, line, None)

@@ -1,186 +1,280 @@
-"""What each column of a table is: the time, a stream's name, a channel, or nothing of use."""
+"""What each column of a table is: a stream's key, a channel, a quality flag, or nothing of use."""
 
+import dataclasses
 import re
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from detector.prepare import finite
-from streams.config import SourceSettings
+from detector.arrays import Floats
+from streams.config import StreamConfig
 from streams.config.schema import names
 from streams.errors import InputError
+from streams.recordings.cells import Cells, as_numbers, named
 from streams.recordings.grid import LINE, is_unnamed
 from streams.recordings.notes import Notes
-from streams.recordings.numbers import looks_numeric
-from streams.recordings.stamps import is_moment
-from streams.samples import MAX_CHANNELS
-from streams.text import MISSING
-
-_TIME = re.compile(
-    r"[_@]?(date[ _/]?time|time[ _]?stamp|time|date|ts|epoch|unix[ _]?time|last_changed"
-    r"|last_updated|zeit|zeitstempel|datum|elapsed)([ _]?[(\[]?(utc|s|sec|[mµun]s|min|h)[)\]]?)?"
+from streams.recordings.timing import is_count_of_time, is_date
+from streams.roles import (
+    counts_rows,
+    find_keys,
+    hints,
+    is_flag_column,
+    is_lively,
+    radio_settings,
 )
-_INDEX = re.compile(r"#|_*index(_level_\d+__)?|idx|id|row|no\.?|nr\.?|n|sample|seq|record|step|t|k")
+from streams.samples import MAX_CHANNELS
+from streams.text import is_moment, looks_numeric
+
+# Such text names a table's stream even where it has only one value.
 _IDENTITY = re.compile(
     r"(entity|device|sensor|station|asset|machine|tag|metric|stream)([ _]?(id|name))?"
     r"|series|topic|name|id|variable|channel"
 )
-_LONG_VALUE = ("state", "value", "_value")
 _INFLUX_BOOKKEEPING = ("result", "table", "_start", "_stop")
+SAMPLED_ROWS, SAMPLED_TIMES, MOST_CANDIDATES = 2000, 200, 24
+FEWEST_COUNTED = 15  # rows, for a column with no such name to be a row number
 
 
 @dataclass
 class Roles:
-    """`time` is two columns where date and time stand apart. `field` has a long row's channel."""
+    """`field` has a long row's channel. `flags` gives each quality flag's channels."""
 
-    time: list[str]
     identity: list[str]
-    field: str | None
     channels: list[str]
     label: str | None
-
-
-def sample_of(column: pl.Series, size: int = 60) -> list[str]:
-    """Filled cells from all over a column."""
-    filled = column.drop_nulls()
-    if filled.dtype == pl.String:
-        filled = filled.filter(filled != "")
-    cells = filled.gather_every(1 + len(filled) // size).cast(pl.String).str.strip_chars()
-    return [cell for cell in cells if cell.lower() not in MISSING]
+    field: str | None = None
+    flags: dict[str, list[str]] = dataclasses.field(default_factory=dict)
 
 
 def assign_roles(
-    frame: pl.DataFrame,
-    source: SourceSettings,
-    kept: tuple[str, ...],
+    cells: Cells,
+    taken: list[str],
+    times: Floats | None,
+    config: StreamConfig,
     label: str | None,
     notes: Notes,
     *,
     lenient: bool = False,
 ) -> Roles:
-    """`kept` are the inputs and the model's outputs. If `lenient`, named columns may be absent."""
-    columns = [name for name in frame.columns if name != LINE]
-    samples = {name: sample_of(frame[name]) for name in columns}
-    numeric = {n for n, cells in samples.items() if 2 * sum(map(looks_numeric, cells)) > len(cells)}
-    for pattern in source.channels:
-        _named(pattern, columns, "--channels")
-    for pattern in source.ignore:
+    """The time has `taken` some columns. If `lenient`, named columns may be absent."""
+    source, label = config.source, _check_names(cells.names, config, label, notes, lenient)
+    rest = [name for name in cells.names if name not in taken and name != label]
+    if {"_field", "_value"} <= {name.lower() for name in rest}:
+        return _influx(rest, label, notes)
+    asked = {name for name in rest if config.asks_for(name)}
+    left_out = {name for name in rest if name not in asked and source.wanted(name) is False}
+    ignored = {name for name in left_out if any(names(p, name) for p in source.ignore)}
+    free = [name for name in rest if name not in asked and name not in ignored]
+    flags = [name for name in free if _is_flag(name, cells)]
+    if source.stream_key:
+        key = source.stream_key
+        identity = [] if key == "none" else [named(key, cells.names, "--stream-key")]
+    else:
+        candidates = [name for name in free if name not in flags]
+        identity = _keys(cells, candidates, [*asked], times, notes)
+    reasons = dict.fromkeys(left_out, "left out as asked") | dict.fromkeys(flags, "a quality flag")
+    others = [name for name in rest if name not in identity and name not in reasons]
+    reasons |= _no_readings(cells, others, asked, bool(identity), notes)
+    notes.unused |= {
+        name: reasons[name] for name in rest if name in reasons and name not in identity
+    }
+    channels = [name for name in others if name not in reasons]
+    if not channels:
+        why = "; ".join(f"{name}: {why}" for name, why in list(notes.unused.items())[:8])
+        raise InputError(f"no column holds readings ({why or 'there is only the time'})")
+    if len(channels) > MAX_CHANNELS:
+        raise too_wide(len(channels))
+    return Roles(
+        identity, channels, label, flags={f: _flagged(f, channels, flags, rest) for f in flags}
+    )
+
+
+def narrowed(frame: pl.DataFrame, config: StreamConfig, label: str | None) -> pl.DataFrame:
+    """Of a very wide table, only the first columns and those that are not left out."""
+    if frame.width <= 4 * MAX_CHANNELS:
+        return frame
+    source, first = config.source, {*frame.columns[:MOST_CANDIDATES], LINE}
+    keys = [
+        *filter(None, [label, source.stream_key]),
+        *(source.time_key or "").split(","),
+        *config.named,
+    ]
+    kept = [
+        name
+        for name in frame.columns
+        if name in first or source.wanted(name) is not False or any(names(k, name) for k in keys)
+    ]
+    if len(kept) > 4 * MAX_CHANNELS:
+        raise too_wide(len(kept) - 1)
+    return frame.select(pl.nth(frame.get_column_index(name)) for name in kept)
+
+
+def too_wide(count: int) -> InputError:
+    return InputError(
+        f"{count} channels, and the limit is {MAX_CHANNELS}: pick some with "
+        "--channels, or transpose the table if it holds one sample a column"
+    )
+
+
+def _check_names(
+    columns: list[str], config: StreamConfig, label: str | None, notes: Notes, lenient: bool
+) -> str | None:
+    """Returns the label's column."""
+    for pattern in config.source.channels:
+        named(pattern, columns, "--channels")
+    for pattern in config.source.ignore:
         if not lenient and not any(names(pattern, name) for name in columns):
             notes.problems.add("--ignore names no column", pattern)
     if label and lenient:
-        label = next((name for name in columns if names(label, name)), None)
-    label = label and _named(label, columns, "--label")
-    time = _time_columns(frame, samples, source)
-    rest = [name for name in columns if name not in time and name != label]
+        return next((name for name in columns if names(label, name)), None)
+    return label and named(label, columns, "--label")
+
+
+def _influx(rest: list[str], label: str | None, notes: Notes) -> Roles:
     by_lower = {name.lower(): name for name in rest}
-
-    if "_field" in by_lower and "_value" in by_lower:
-        skip = (*_INFLUX_BOOKKEEPING, "_field", "_value", "_measurement")
-        tags = sorted(name for name in rest if name.lower() not in skip and not is_unnamed(name))
-        measurement = [name for name in rest if name.lower() == "_measurement"]
-        notes.unused |= {n: "bookkeeping" for n in rest if n.lower() in _INFLUX_BOOKKEEPING}
-        return Roles(time, measurement + tags, by_lower["_field"], [by_lower["_value"]], label)
-
-    if source.stream_key:
-        identity = [_named(source.stream_key, columns, "--stream-key")]
-    else:
-        identity = [n for n in rest if n not in numeric and _identifies(frame[n], source)][:1]
-    channels = []
-    for name in rest:
-        wanted = True if any(names(key, name) for key in kept) else source.wanted(name)
-        long_value = bool(identity) and name.lower() in _LONG_VALUE
-        if name in identity:
-            continue
-        if wanted is False:
-            notes.unused[name] = "left out as asked"
-        elif samples[name] and name not in numeric and not long_value:
-            notes.unused[name] = "a second time" if is_moment(samples[name][0]) else "text"
-        elif frame[name].dtype.is_temporal() or (not wanted and _TIME.fullmatch(name.lower())):
-            notes.unused[name] = "a second time"
-        elif not samples[name] and (is_unnamed(name) or not 0 < notes.progress < 1):
-            notes.unused[name] = "empty"
-        elif not wanted and len(numeric & set(rest)) > 1 and _is_index(frame[name], columns):
-            notes.unused[name] = "a row number"
-        else:
-            channels.append(name)
-    if not channels:
-        reasons = "; ".join(f"{name}: {why}" for name, why in list(notes.unused.items())[:8])
-        raise InputError(f"no column holds readings ({reasons or 'there is only the time'})")
-    if len(channels) > MAX_CHANNELS:
-        raise InputError(
-            f"{len(channels)} channels, and the limit is {MAX_CHANNELS}: pick some with "
-            "--channels, or transpose the table if it holds one sample a column"
-        )
-    return Roles(time, identity, None, channels, label)
+    skip = (*_INFLUX_BOOKKEEPING, "_field", "_value", "_measurement")
+    tags = sorted(name for name in rest if name.lower() not in skip and not is_unnamed(name))
+    measurement = [name for name in rest if name.lower() == "_measurement"]
+    notes.unused |= {name: "bookkeeping" for name in rest if name.lower() in _INFLUX_BOOKKEEPING}
+    return Roles(measurement + tags, [by_lower["_value"]], label, by_lower["_field"])
 
 
-def _named(pattern: str, columns: list[str], flag: str) -> str:
-    for name in sorted(columns, key=lambda name: name != pattern):
-        if names(pattern, name):
-            return name
-    raise InputError(f"{flag}: there is no column {pattern!r}; there are {', '.join(columns[:30])}")
-
-
-def _time_columns(
-    frame: pl.DataFrame, samples: dict[str, list[str]], source: SourceSettings
+def _keys(
+    cells: Cells, free: list[str], asked: list[str], times: Floats | None, notes: Notes
 ) -> list[str]:
-    if source.time_key == "none":
-        return []
-    if source.time_key:
-        if any(names(source.time_key, name) for name in samples):
-            return [_named(source.time_key, list(samples), "--time-key")]
-        return [_named(key, list(samples), "--time-key") for key in source.time_key.split(",")]
-    called = [
-        n for n in samples if _TIME.fullmatch(n.lower()) and samples[n] and not source.wanted(n)
-    ]
-    spelled = [
-        name
-        for name, cells in samples.items()
-        if 2 * sum(is_moment(cell) and not looks_numeric(cell) for cell in cells) > len(cells)
-        or isinstance(frame[name].dtype, pl.Datetime)
-    ]
-    ranked = sorted(spelled, key=lambda name: name not in called)
-    clocks = [name for name in ranked if re.match(r"\d\d?:\d\d", samples[name][0])]
-    dates = [name for name in ranked if name not in clocks]
-    if dates and clocks and all(":" not in c or c.endswith("00:00:00") for c in samples[dates[0]]):
-        return [dates[0], clocks[0]]
-    counted = [name for name in called if name not in spelled and looks_numeric(samples[name][0])]
-    if dates and counted and dates[0] not in called:
-        return counted[:1]
-    first = next(iter(samples))
-    if not (dates or clocks or counted) and len(samples) > 1 and _is_clock(frame[first]):
-        return [first]
-    return (dates or clocks or counted)[:1]
-
-
-def _identifies(column: pl.Series, source: SourceSettings) -> bool:
-    if not _IDENTITY.fullmatch(column.name.lower()) or source.wanted(column.name) is False:
-        return False
-    return column.n_unique() <= max(len(column) // 2, 10)
-
-
-def _numbers(column: pl.Series) -> np.ndarray:
-    return finite(column.head(1000).cast(pl.Float64, strict=False).to_numpy())
-
-
-def _is_clock(column: pl.Series) -> bool:
-    """A first column that only rises: called t, or with no name and in this century."""
-    values = _numbers(column)
-    steps, called_t = np.diff(values), column.name.lower() == "t"
-    if not (called_t or is_unnamed(column.name)) or not (len(steps) and (steps >= 0).all()):
-        return False
-    in_century = any(((values > 9e8 * u) & (values < 4e9 * u)).all() for u in (1, 1e3, 1e6, 1e9))
-    return bool(steps.any() and (in_century or (called_t and np.mean(steps > 0) > 0.9)))
-
-
-def _is_index(column: pl.Series, columns: list[str]) -> bool:
-    """Whole numbers that count rows, in a column that is called so or comes first with no name."""
-    steps = np.diff(_numbers(column))
-    nameless = is_unnamed(column.name) and column.name == columns[0]
-    if not (nameless or _INDEX.fullmatch(column.name.lower())) or not len(steps):
-        return False
-    has_header = not all(map(is_unnamed, columns))
-    return bool(np.mean(np.abs(steps) == 1) > 0.9) or (
-        has_header and nameless and not (steps % 1).any()
+    numeric = [name for name in cells.numeric([*free, *asked]) if not _is_code(name, cells)]
+    texts = [name for name in free if name not in numeric and not cells.most(name, is_moment)]
+    whole = [name for name in numeric if name in free and not np.nansum(cells.numbers(name) % 1)]
+    candidates = sorted([*texts, *whole], key=lambda name: not hints.key(name))[:MOST_CANDIDATES]
+    rows = _telling_rows(len(cells.frame), times)
+    readings = dict.fromkeys(
+        [*(n for n in numeric if n not in whole)][:3] + whole[:MOST_CANDIDATES]
     )
+    keys, doubt = find_keys(
+        None if times is None else times[rows].tolist(),
+        {name: cells.frame[name][rows].to_list() for name in cells.names if name in candidates},
+        {name: as_numbers(cells.frame[name][rows]).tolist() for name in readings},
+    )
+    # In a long file, the first frame may hold only the first stream.
+    hinted = [
+        name
+        for name in texts
+        if cells.sample(name)
+        and cells.distinct(name) <= max(len(cells.frame) // 2, 10)
+        and (
+            (_IDENTITY.fullmatch(name.lower()) and not cells.is_numeric(name))
+            or (
+                hints.key(name)
+                and ((cells.repeats(name) and cells.distinct(name) > 1) or 0 < notes.progress < 1)
+            )
+        )
+    ]
+    if doubt and not hinted:
+        notes.doubt(f"{doubt}: see --stream-key and --time-key")
+    return keys or hinted[:1]
+
+
+def _telling_rows(count: int, times: Floats | None) -> np.ndarray:
+    """The first rows, some from all over, and all that share the first times."""
+    chosen = np.zeros(count, bool)
+    chosen[:SAMPLED_ROWS] = True
+    if times is None:
+        return np.flatnonzero(chosen)
+    sharing = np.isin(times, np.unique(times[: 20 * SAMPLED_ROWS])[:SAMPLED_TIMES])
+    if sharing.sum() > 1.5 * len(np.unique(times[sharing])):
+        return np.flatnonzero(sharing)[: 25 * SAMPLED_ROWS]
+    chosen[:: 1 + count // SAMPLED_ROWS] = True
+    return np.flatnonzero(chosen & ~np.isnan(times))
+
+
+def _no_readings(
+    cells: Cells, columns: list[str], asked: set[str], is_long: bool, notes: Notes
+) -> dict[str, str]:
+    """Each with the reason. What looks like bookkeeping is read where there is nothing else."""
+    reasons = {}
+    for name in columns:
+        sample, is_asked = cells.sample(name), name in asked
+        is_time = (
+            sample and not is_asked and (is_count_of_time(name, cells) or is_date(name, cells))
+        )
+        if cells.head[name].dtype.is_temporal() or is_time:
+            reasons[name] = "a second time"
+        elif sample and not cells.is_numeric(name) and not (is_long and hints.value(name)):
+            reasons[name] = "a second time" if is_moment(sample[0]) else "text"
+            if reasons[name] == "text" and cells.most(
+                name, re.compile(r"\W{0,2}\d+[.,;]\d+(?![.\d])").match
+            ):
+                notes.doubt(
+                    f"{name!r} is dropped as text, though it looks like numbers: see --separator"
+                )
+        elif not sample and (is_unnamed(name) or not 0 < notes.progress < 1):
+            reasons[name] = "empty"
+    left = [name for name in columns if name not in reasons]
+    radio = radio_settings(cells.names)
+    minor = {
+        name: "a radio setting"
+        if name in radio
+        else _bookkeeping(name, cells, left, is_long, bool(notes.time))
+        for name in left
+        if name not in asked
+    }
+    minor = {name: reason for name, reason in minor.items() if reason}
+    return reasons | minor if len(minor) < len(left) else reasons
+
+
+def _bookkeeping(
+    name: str, cells: Cells, readings: list[str], is_long: bool, is_timed: bool
+) -> str:
+    if _is_row_number(name, cells, readings):
+        return "a row number"
+    if _is_code(name, cells) or (
+        is_long and hints.place(name) and not is_lively(cells.numbers(name))
+    ):
+        return "metadata"
+    if hints.calendar(name) and is_timed:
+        return "a part of the time"
+    if hints.stepwise(name) and not is_lively(cells.numbers(name).tolist()):
+        return "a level that moves in steps"
+    return ""
+
+
+def _is_code(name: str, cells: Cells) -> bool:
+    """An id, a version or the like. A motor's current Id has fractions, and an id has none."""
+    if not hints.bookkeeping(name) or (hints.time(name) and not is_count_of_time(name, cells)):
+        return False
+    return not hints.words(name).endswith("id") or not np.nansum(cells.numbers(name) % 1)
+
+
+def _is_row_number(name: str, cells: Cells, readings: list[str]) -> bool:
+    values = cells.numbers(name)
+    nameless = is_unnamed(name) and name == cells.names[0]
+    if nameless and len(values) > 1 and not all(map(is_unnamed, cells.names)):
+        return not (values % 1).any()
+    if nameless or hints.count(name):
+        return counts_rows(values.tolist(), 0.9)
+    if (
+        name != readings[0]
+        or len(values) < FEWEST_COUNTED
+        or not counts_rows(values.tolist(), 0.98)
+    ):
+        return False
+    return any(np.nansum(cells.numbers(other) % 1) for other in readings[1:])
+
+
+def _is_flag(name: str, cells: Cells) -> bool:
+    sample = cells.sample(name)
+    if not sample or not (hints.quality(name) or not looks_numeric(sample[0])):
+        return False
+    if name.lower().endswith("_cd") and name[:-3] not in cells.names:  # some other code
+        return False
+    return is_flag_column(name, cells.different(name, 30))
+
+
+def _flagged(flag: str, channels: list[str], flags: list[str], columns: list[str]) -> list[str]:
+    """Those that a flag is named after; else all, or beside other flags the one before it."""
+    if namesakes := [c for c in channels if hints.words(flag).startswith(hints.words(c) + " ")]:
+        return [max(namesakes, key=len)]
+    if len(flags) == 1 and len(hints.words(flag).split()) <= 2:
+        return channels
+    return [name for name in columns[: columns.index(flag)][-1:] if name in channels]

@@ -1,30 +1,35 @@
 """Messages to blocks of samples, through the router that the live service uses."""
 
-import collections
+import contextlib
+import itertools
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
-from streams.config import Config
+from streams.config import Config, StreamConfig
 from streams.config.schema import names
-from streams.errors import InputError, PayloadError, Problems
+from streams.errors import InputError, PayloadError
 from streams.payloads import Router
 from streams.payloads.fields import AMBIGUOUS
 from streams.recordings.notes import Notes
 from streams.samples import LEFT_OUT, Block, Case, Keys, Message, Reading, Timeline
 
 BATCH = 20_000
+FORESEEN = 3000
 
 
 def decoded(
     messages: Iterable[tuple[str, Message]], config: Config, label: str | None, notes: Notes
 ) -> Iterator[Block]:
     """Each message comes with its place, for the notes."""
-    router, outlets, problems = Router(config), config.service.outlets, notes.problems
-    feeds: dict[str, _Feed] = collections.defaultdict(_Feed)
+    messages, outlets, problems = iter(messages), config.service.outlets, notes.problems
+    head = list(itertools.islice(messages, FORESEEN))
+    router = Router(config, _foreseen(head, config))
+    feeds: dict[str, _Feed] = {}
     pending: dict[str, list[Reading]] = {}
-    for count, (place, message) in enumerate(messages, start=1):
+    for count, (place, message) in enumerate(itertools.chain(head, messages), start=1):
         if outlets.is_own(message.topic):
             problems.add("tailfence's own messages skipped", place)
             continue
@@ -35,7 +40,10 @@ def decoded(
             if error.cause == AMBIGUOUS:
                 raise InputError(f"{place}: {error}") from None
             problems.add(f"messages skipped: {error.cause}", f"{place}: {error.detail}")
-        taken = [feeds[r.stream].take(r, message.arrival, place, problems) for r in readings]
+        for r in readings:
+            if r.stream not in feeds:
+                feeds[r.stream] = _Feed(config.for_stream(r.stream, r.topic), label, notes)
+        taken = [feeds[r.stream].take(r, message.arrival, place) for r in readings]
         for reading in filter(None, taken):
             pending.setdefault(reading.stream, []).append(reading)
         if message.retained and not any(taken):
@@ -45,18 +53,32 @@ def decoded(
             pending.clear()
     yield from (_gathered(readings, label, notes) for readings in pending.values())
     notes.unused |= router.unused()
+    for name in {name for feed in feeds.values() for name in feed.lively}:
+        notes.unused.pop(name, None)
+
+
+def _foreseen(head: list[tuple[str, Message]], config: Config) -> dict[str, Any]:
+    """The keys that the first messages show, so that none of those goes to a mixed stream."""
+    router = Router(config)
+    for _, message in head:
+        with contextlib.suppress(PayloadError):
+            router.route(message)
+    return router.keys()
 
 
 class _Feed:
     """One stream, let in by the live rules. But late samples are kept, as a replay sorts them."""
 
-    def __init__(self) -> None:
-        self._timeline, self._keys = Timeline(), Keys()
+    def __init__(self, config: StreamConfig, label: str | None, notes: Notes) -> None:
+        self._timeline, self._keys, self._notes = Timeline(), Keys(), notes
+        self.lively = self._keys.lively
+        self._config, self._label = config, label
         self._channels: set[str] = set()
 
-    def take(
-        self, reading: Reading, arrival: float | None, place: str, problems: Problems
-    ) -> Reading | None:
+    def take(self, reading: Reading, arrival: float | None, place: str) -> Reading | None:
+        problems = self._notes.problems
+        if reading.doubt:
+            self._notes.doubt(reading.doubt)
         # Lines of a file that no broker has carried are rows, and equal rows are kept.
         if arrival is not None or reading.copy or not reading.values:
             case = self._timeline.admit(reading, arrival).case
@@ -66,12 +88,19 @@ class _Feed:
                 return None
         values = reading.sample
         if self._keys.on_trial or not self._channels.issuperset(values):
+            values = self._keys.readings(values, self._is_wanted)
+            for key in reading.values.keys() - values.keys():
+                self._notes.unused[key] = "a level that moves in steps"
             self._channels.update(self._keys.admit(values, self._channels))
             if left_out := len(values.keys() - self._channels):
                 problems.add(f"skipped: {LEFT_OUT}", place, left_out)
                 values = {key: v for key, v in values.items() if key in self._channels}
         time = arrival if reading.time is None else reading.time
         return Reading(reading.stream, time, values, reading.topic) if values else None
+
+    def _is_wanted(self, key: str) -> bool:
+        is_label = bool(self._label and names(self._label, key))
+        return key in self._channels or is_label or self._config.asks_for(key)
 
 
 def _gathered(readings: list[Reading], label: str | None, notes: Notes) -> Block:

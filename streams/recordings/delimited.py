@@ -15,41 +15,72 @@ import polars as pl
 
 from streams.config import FileSettings
 from streams.errors import InputError
+from streams.recordings.columns import too_wide
 from streams.recordings.grid import HEAD_ROWS, LINE, Grid, Row
 from streams.recordings.notes import Notes
-from streams.recordings.numbers import looks_numeric
-from streams.recordings.stamps import is_moment
+from streams.samples import MAX_CHANNELS
+from streams.text import is_moment, looks_numeric
 
+MAX_COLUMNS = 20_000
+HEAD_BYTES, MOST_HEAD_CHUNKS = 1 << 20, 32
+LOOKED_AT = 5000  # characters of a line, to find the separator
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "white space"}
 _PLAIN_NUMBER = re.compile(r"-?\d+\.\d+([eE][-+]?\d+)?")
 _SPACED = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AP]M)?)?)')
 
 
 def delimited_frames(
-    chunks: Iterator[bytes], settings: FileSettings, notes: Notes
+    chunks: Iterator[bytes], settings: FileSettings, notes: Notes, picking: bool
 ) -> Iterator[pl.DataFrame]:
-    first = next(chunks, b"")
-    head = _lines(first[: first.rfind(b"\n", 0, 1 << 20) + 1] or first)[:HEAD_ROWS]
-    separator = _separator(head, settings)
-    grid = Grid.find(
-        list(_rows(_uncommented(head, separator), separator, 1)), settings.header, notes
-    )
+    """Unless the user is `picking` columns, a table that is far too wide is refused at once."""
+    read, numbers, head = _head(chunks)
+    separator = _separator([line[:LOOKED_AT] for line in head], settings)
+    body = (head[len(head) // 2 :] or [""])[0]
+    width = len(body.split() if separator == " " else body.split(separator))
+    if width > (MAX_COLUMNS if picking else 8 * MAX_CHANNELS):
+        raise (
+            InputError(f"{width:,} columns; the limit is {MAX_COLUMNS:,}")
+            if picking
+            else too_wide(width)
+        )
+    rows = _rows(_uncommented(head, separator), separator, 0)
+    grid = Grid.find([(numbers[place], cells) for place, cells in rows], settings.header, notes)
     parted = SEPARATORS.get(separator, repr(separator)) if len(grid.names) > 1 else "one column"
     notes.form = f"a table with {parted}"
     line, floats = 1, set[str]()
-    for chunk in _whole_records(itertools.chain([first], chunks)):
-        if line < grid.start:
-            chunk, line = chunk.split(b"\n", grid.start - line)[-1], grid.start
+    for chunk in _whole_records(itertools.chain(read, chunks)):
         count = _count(chunk, "\n")
+        if line + count <= grid.start or chunk.isspace():
+            line += count
+            continue
+        if line < grid.start:
+            count -= grid.start - line
+            chunk, line = chunk.split(b"\n", grid.start - line)[-1], grid.start
         frame = _regular(chunk, count, separator, grid, floats)
         if frame is None:
             frame = grid.frame(_rows(_lines(chunk), separator, line), notes)
         else:
             frame = frame.with_columns(pl.int_range(line, line + count).alias(LINE))
-        if line == grid.start:
+        if line == grid.start and len(frame) >= HEAD_ROWS:
             floats = {name for name in grid.names if _plainly_numeric(frame[name])}
         line += count
         yield frame
+
+
+def _head(chunks: Iterator[bytes]) -> tuple[list[bytes], list[int], list[str]]:
+    """The chunks that hold the first lines that are not blank, and those lines by number."""
+    read, found, line, size = [], list[tuple[int, str]](), 1, 0
+    for chunk in itertools.islice(chunks, MOST_HEAD_CHUNKS):
+        read.append(chunk)
+        lines = [] if chunk.isspace() else _lines(chunk)
+        for place in itertools.compress(itertools.count(), lines):
+            found.append((line + place, lines[place]))
+            if len(found) >= HEAD_ROWS or (
+                (size := size + len(lines[place])) > HEAD_BYTES and len(found) > 3
+            ):
+                return read, [number for number, _ in found], [text for _, text in found]
+        line += _count(chunk, "\n")
+    return read, [number for number, _ in found], [text for _, text in found]
 
 
 def _regular(
@@ -97,25 +128,33 @@ def _lines(chunk: bytes) -> list[str]:
 
 
 def _uncommented(head: list[str], separator: str) -> list[str]:
-    """NumPy writes its header as a comment: the last one, right above the numbers."""
+    """Headers come as comments too: the last, right above the numbers, or two with the units."""
     head = ["" if re.match(r'"?sep=', line, re.IGNORECASE) else line for line in head]
     top = next((i for i, line in enumerate(head) if line and line[0] != "#"), 0)
-    if top:
-        rows = [cells for _, cells in _rows([head[top - 1].lstrip("# "), head[top]], separator, 1)]
-        if len(rows) == 2 and len(rows[0]) == len(rows[1]) > 1 and _share_read(rows[1:]) == 1:
-            head[top - 1] = head[top - 1].lstrip("# ")
+    data = [cells for _, cells in _rows(head[top : top + 1], separator, 1)]
+    if top and _share_read(data) >= 0.6:
+        for place in range(top - 1, max(top - 3, -1), -1):
+            rows = [cells for _, cells in _rows([head[place].lstrip("# ")], separator, 1)]
+            if not (rows and len(rows[0]) == len(data[0]) > (1 if place == top - 1 else 3)):
+                break
+            head[place] = head[place].lstrip("# ")
     return head
 
 
 def _rows(lines: list[str], separator: str, first: int) -> Iterator[Row]:
-    if separator == " ":
-        for line, text in enumerate(lines, start=first):
-            plain = ":" not in text and '"' not in text
-            yield line, text.split() if plain else [a or b for a, b in _SPACED.findall(text)]
-        return
-    position = 0
-    while position < len(lines):
+    """Those that are not blank."""
+    following_row = 0
+    for position in itertools.compress(itertools.count(), lines):
         text, used = lines[position], 1
+        if position < following_row:
+            continue
+        if separator == " ":
+            plain = ":" not in text and '"' not in text
+            yield (
+                first + position,
+                text.split() if plain else [a or b for a, b in _SPACED.findall(text)],
+            )
+            continue
         cells = text.split(separator)
         if '"' in text:
             # A quote that never closes must cost one row, not all the rows after it.
@@ -126,7 +165,7 @@ def _rows(lines: list[str], separator: str, first: int) -> Iterator[Row]:
             except csv.Error:
                 cells = [cell.strip().strip('"') for cell in cells]
         yield first + position, [cell.strip() for cell in cells]
-        position += used
+        following_row = position + used
 
 
 def _separator(head: list[str], settings: FileSettings) -> str:
@@ -136,7 +175,10 @@ def _separator(head: list[str], settings: FileSettings) -> str:
     if declared := re.match(r'"?sep=(.)', head[0] if head else "", re.IGNORECASE):
         return declared[1]
     body = [line for line in head if line.strip() and line[0] != "#"]
-    sample = body[len(body) // 2 :][:30]
+    numbered = [line for line in body if re.match(r"\W{0,9}\d", line)]
+    # Rows that start with a number are surely no remarks above or below the data.
+    rows = numbered if len(numbered) >= min(len(body) / 3, 10) else body
+    sample = rows[len(rows) // 2 :][:30]
 
     def merit(separator: str) -> tuple[bool, float]:
         rows = [cells for _, cells in _rows(sample, separator, 1)]
@@ -147,6 +189,11 @@ def _separator(head: list[str], settings: FileSettings) -> str:
     if not sample:
         return ","
     splitting = [separator for separator in SEPARATORS if merit(separator)[0]]
+    if len(splitting) > 1:  # a cell may hold a list, but its header does not
+        tops = [line for line in body[:20] if not re.match(r"\W{0,9}\d", line)]
+        headed = (s for s in splitting if any(t.count(s) == sample[0].count(s) for t in tops))
+        if (best := next(headed, " ")) != " ":
+            splitting.insert(0, best)
     if " " in splitting and merit(" ")[1] == 1 and splitting[0] == ",":
         splitting = [" "] if merit(",")[1] < 1 else splitting
     if splitting == [" "] and _share_read([[line] for line in sample]) > 0.5:

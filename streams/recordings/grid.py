@@ -2,37 +2,44 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from streams.errors import InputError
 from streams.recordings.notes import Notes
-from streams.recordings.numbers import looks_numeric
-from streams.recordings.stamps import is_moment
-from streams.text import MISSING, SWITCHES, excerpt
+from streams.samples import MAX_CHANNELS
+from streams.text import MISSING, SWITCHES, excerpt, is_moment, looks_numeric
 
 LINE = "\0line"
-HEAD_ROWS = 200
+HEAD_ROWS = 1000
+HEADER_WITHIN = 8
+BODY_ROWS = 40  # the last of the head, by which the shape of the data is known
 Row = tuple[int, list[str]]
 
 _TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|min|max)\b", re.IGNORECASE)
+_ZONE_LINE = re.compile(r"\W*time ?zone\b", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,7}|.*[/°%:].*")
 
 
 @dataclass
 class Grid:
-    """A table's columns. `start` is the line of the first data row; `preamble` what stood above."""
+    """A table's columns. `start` is the line of the first data row; `preamble` what stood above.
+
+    Rows have at least `least` cells, though the header may name more.
+    """
 
     names: list[str]
     named: bool
     start: int
     preamble: set[tuple[str, ...]]
+    least: int
 
     def __post_init__(self) -> None:
         self._order: list[int] | None = None
         self._required = ["" if self.named and is_unnamed(n) else n for n in self.names]
+        self._fewest = min(len(_trimmed(self._required)), self.least)
         self._folded = [name.casefold() for name in self._required]
 
     @property
@@ -41,14 +48,19 @@ class Grid:
 
     @classmethod
     def find(cls, rows: Sequence[Row], header: str | None, notes: Notes) -> "Grid":
+        remarks = (" ".join(cells) for _, cells in rows if cells and _comment(cells))
+        notes.zone_lines += filter(_ZONE_LINE.match, remarks)
         rows = [(line, cells) for line, cells in rows if any(cells) and not _comment(cells)]
         data = [(line, cells) for line, cells in rows if _is_data(cells)]
         if not data:
             raise InputError("no row holds a number" if rows else "there is nothing in it")
-        width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
-        filled = Counter(_filled(cells) for _, cells in data).most_common(1)[0][0]
+        late = data[len(data) // 2 :][-BODY_ROWS:] if len(data) > 3 else data  # past any settings
+        width = Counter(len(cells) for _, cells in late).most_common(1)[0][0]
+        filled = Counter(_filled(cells) for _, cells in late).most_common(1)[0][0]
         first = _first_data_row(rows, width, filled)
-        above = [row for row in rows[:first] if _could_name(row[1], width, filled)]
+        if _lacks_row_names(rows, first, width):
+            rows[first - 1] = rows[first - 1][0], ["", *rows[first - 1][1]]
+        above = _could_be_headers(rows[:first], width, filled)
         if header == "yes" and not above:
             above, first = [rows[first]], first + 1
         names = [] if header == "no" or not above else _header(above)
@@ -57,9 +69,10 @@ class Grid:
         for line, cells in rows[:first]:
             if cells is not names:
                 notes.problems.add("rows above the data skipped", _at(line, cells))
-        width = max(width, len(_trimmed(names)))
+                notes.zone_lines += [" ".join(cells)] * bool(_ZONE_LINE.match(" ".join(cells)))
+        least, width = width, max(width, len(_trimmed(names)))
         preamble = {_key(cells) for _, cells in rows[:first]}
-        return cls(_unique(names, width), bool(names), rows[first][0], preamble)
+        return cls(_unique(names, width), bool(names), rows[first][0], preamble, least)
 
     def frame(self, rows: Iterable[Row], notes: Notes) -> pl.DataFrame:
         """The data rows as columns of text, with each row's line number."""
@@ -70,7 +83,7 @@ class Grid:
             if not cells[0][:1].isdigit() and self._not_data(line, cells, notes):
                 continue
             if len(cells) != width:
-                if any(cells[width:]) or len(cells) < len(_trimmed(self._required)):
+                if any(cells[width:]) or len(cells) < self._fewest:
                     cause = f"rows without {width} cells skipped"
                     notes.problems.add(cause, _at(line, cells))
                     continue
@@ -86,7 +99,8 @@ class Grid:
         key = _key(cells)
         if self.named and sorted(key) == sorted(filter(None, self._folded)):
             folded = [cell.casefold() for cell in cells] + [""] * len(self.names)
-            order = [folded.index(name) for name in self._folded]
+            places = {name: place for place, name in reversed(list(enumerate(folded)))}
+            order = [places[name] for name in self._folded]
             self._order = None if key == tuple(filter(None, self._folded)) else order
             return True
         if _TOTALS.fullmatch(cells[0].rstrip(":")):
@@ -108,6 +122,10 @@ def _is_value(cell: str) -> bool:
     return looks_numeric(cell) or is_moment(cell)
 
 
+def _is_time(cell: str) -> bool:
+    return not looks_numeric(cell) and is_moment(cell)
+
+
 def _is_data(cells: list[str]) -> bool:
     return any(_is_value(cell) or cell.lower() in SWITCHES for cell in cells)
 
@@ -115,8 +133,14 @@ def _is_data(cells: list[str]) -> bool:
 def _first_data_row(rows: Sequence[Row], width: int, filled: int) -> int:
     """The row after the last one, near the top, that has words where the data has values."""
     body = [cells for _, cells in rows[len(rows) // 2 :] if len(cells) == width]
-    valued = [i for i in range(width) if 2 * sum(_is_data([r[i]]) for r in body) > len(body)]
-    candidates = [i for i, (_, cells) in enumerate(rows) if _is_data(cells)]
+    body = body[-max(BODY_ROWS * MAX_CHANNELS // max(width, MAX_CHANNELS), 3) :]
+
+    def places(test: Callable[[str], object]) -> set[int]:
+        return {i for i in range(width) if 2 * sum(bool(test(r[i])) for r in body) > len(body)}
+
+    valued = places(lambda cell: _is_data([cell]))
+    timed = places(_is_time)
+    blank = {i for i in range(width) if body and not any(r[i] for r in body)}
 
     def wordy(cells: list[str]) -> bool:
         words = [c for i, c in enumerate(cells) if i in valued and c and not _is_data([c])]
@@ -125,18 +149,39 @@ def _first_data_row(rows: Sequence[Row], width: int, filled: int) -> int:
             2 * len(words) >= len(valued) or (0 in valued and cells[0] in words)
         )
 
-    headers = [
-        i
-        for i, (_, cells) in enumerate(rows[:50])
-        if _could_name(cells, width, filled) and wordy(cells)
-    ]
+    def foreign(cells: list[str]) -> bool:
+        """A setting above the data, such as "Samples,60,60", or a row of formats."""
+        untimed = (
+            timed
+            and any(cells[i] for i in timed if i < len(cells))
+            and not any(map(_is_time, cells))
+        )
+        return bool(untimed) or (0 in blank and bool(cells[0])) or len(_trimmed(cells)) > width
+
+    def candidates(start: int = 0) -> Iterator[int]:
+        return (i for i in range(start, len(rows)) if _is_data(rows[i][1]))
+
     # Lines like "Serial,1234" may stand above the header, but no full row of data does.
-    full = (i for i in candidates if len(rows[i][1]) >= width and not wordy(rows[i][1]))
-    first = next((i for i in full if 2 * _filled(rows[i][1]) > filled), candidates[0])
-    last_header = max((i for i in headers if i <= first), default=-1)
-    if last_header < 0 and _counts_columns(rows[0][1]) and len(rows) > 1:
-        return 1
-    return next((i for i in candidates if i > last_header), first) if last_header >= 0 else first
+    full = (
+        i for i in candidates() if len(rows[i][1]) >= width and 2 * _filled(rows[i][1]) > filled
+    )
+    fitting = (i for i in full if not (wordy(rows[i][1]) or foreign(rows[i][1])))
+    first = next(fitting, next(candidates()))
+    headers = (i for i in range(first, -1, -1) if _could_name(rows[i][1], width, filled))
+    last_header = next((i for i in headers if wordy(rows[i][1])), None)
+    if last_header is None:
+        return 1 if _counts_columns(rows[0][1]) and len(rows) > 1 else first
+    below = (i for i in candidates(last_header + 1) if len(rows[i][1]) >= width)
+    return next((i for i in below if not foreign(rows[i][1])), first)
+
+
+def _lacks_row_names(rows: Sequence[Row], first: int, width: int) -> bool:
+    """R writes no name above its row names, which all differ."""
+    if not first or len(header := rows[first - 1][1]) != width - 1 or _is_data(header):
+        return False
+    names = [cells[0] for _, cells in rows[first:]]
+    counted = names[:3] == ["1", "2", "3"][: len(names)]
+    return bool(rows[first][1][-1]) and len(set(names)) == len(names) and (counted or width > 3)
 
 
 def _counts_columns(cells: list[str]) -> bool:
@@ -149,6 +194,21 @@ def _could_name(cells: list[str], width: int, filled: int) -> bool:
     return len(cells) >= min(width, filled) and (2 * _filled(cells) > filled or filled == 1)
 
 
+def _could_be_headers(above: Sequence[Row], width: int, filled: int) -> list[Row]:
+    """Near the data, and below any settings. Only the nearest may be numbers, or far wider."""
+    found: list[Row] = []
+    for distance, row in enumerate(reversed(above[-HEADER_WITHIN:])):
+        is_settings = 3 * sum(map(_is_value, row[1])) > _filled(row[1])
+        if found and is_settings and not all(map(_is_value, found[0][1])):
+            break
+        if found and _filled(found[0][1]) == filled < _filled(row[1]) / 1.5:
+            break
+        is_odd = is_settings or (len(_trimmed(row[1])) > width + 2 and not found)
+        if _could_name(row[1], width, filled) and not (distance and is_odd):
+            found.insert(0, row)
+    return found
+
+
 def _header(above: Sequence[Row]) -> list[str]:
     """Of the rows that could name the columns: the last, unless that holds units."""
     fullest = max(len({cell for cell in cells if cell}) for _, cells in above)
@@ -159,13 +219,13 @@ def _header(above: Sequence[Row]) -> list[str]:
 
 
 def _unique(names: list[str], width: int) -> list[str]:
-    unique: list[str] = []
+    unique: dict[str, None] = {}
     for i, name in enumerate((names + [""] * width)[:width], start=1):
         name = " ".join(name.replace("\0", "").split()) or f"column {i}"
         while name in unique:
             name = f"{name} ({i})"
-        unique.append(name)
-    return unique
+        unique[name] = None
+    return list(unique)
 
 
 def _comment(cells: list[str]) -> bool:

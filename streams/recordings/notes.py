@@ -4,18 +4,37 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from streams.errors import Problems
+from streams.samples import Block, Inspection
+
+MOST_DOUBTS = 10
 
 
 @dataclass
 class Notes:
-    """`unused` gives the reason for each column left out. `progress` runs from 0 to 1."""
+    """`unused` gives the reason for each column left out. `progress` runs from 0 to 1.
+
+    Each of the `doubts` names a flag that settles it. `zone_lines` stood above the data.
+    """
 
     form: str = ""
     time: str | None = None
     unused: dict[str, str] = field(default_factory=dict)
     problems: Problems = field(default_factory=Problems)
+    doubts: list[str] = field(default_factory=list)
+    inspections: dict[str, Inspection] = field(default_factory=dict)
+    zone_lines: list[str] = field(default_factory=list)
     progress: float = 0.0
 
+    def doubt(self, text: str) -> None:
+        if text not in self.doubts and len(self.doubts) < MOST_DOUBTS:
+            self.doubts.append(text)
+
+    def inspect(self, block: Block) -> None:
+        self.inspections.setdefault(block.stream, Inspection()).add(block.channels, block.values)
+
+    def of_stream(self, stream: str) -> list[str]:
+        return self.inspections[stream].notes() if stream in self.inspections else []
+
     def described(self, file: str) -> dict[str, Any]:
-        known = {"form": self.form, "time": self.time, "unused": self.unused}
+        known = {"form": self.form, "time": self.time, "unused": self.unused, "doubts": self.doubts}
         return {"file": file, **known, "problems": self.problems.listed()}

@@ -17,6 +17,7 @@ from streams.text import guess_encoding
 
 CHUNK = 4 << 20
 MAX_LINE = 16 << 20
+MAX_DOCUMENT = 256 << 20  # JSON, which may be all on one line
 _DECOMPRESS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
@@ -31,7 +32,7 @@ def opened(path: Path) -> Iterator[tuple[Any, Any]]:
 
 def text_chunks(path: Path, encoding: str | None, notes: Notes) -> Iterator[bytes]:
     """Each chunk ends in a line feed, the only line end left."""
-    rest, decoder, lone_cr_ends_lines = b"", None, None
+    rest, decoder, lone_cr_ends_lines = bytearray(), None, None
     for data in _pieces(path, notes):
         if decoder is None:
             given, encoding = encoding, encoding or guess_encoding(data)
@@ -42,19 +43,19 @@ def text_chunks(path: Path, encoding: str | None, notes: Notes) -> Iterator[byte
             decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
         if encoding != "utf-8":
             data = decoder.decode(data).encode(errors="replace")
-        data = rest + data
         if lone_cr_ends_lines is None:
             lone_cr_ends_lines = data.count(b"\r") > 2 * data.count(b"\n")
         if lone_cr_ends_lines:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        end = data.rfind(b"\n") + 1
-        data, rest = data[:end], data[end:]
-        if len(rest) > MAX_LINE:
-            raise InputError(f"a line is longer than {MAX_LINE >> 20} MB")
-        if data:
-            yield _tidy(data)
+        if end := data.rfind(b"\n") + 1:
+            yield _tidy(b"".join([rest, data[:end]]))
+            rest.clear()
+        rest += data[end:]
+        longest = MAX_DOCUMENT if re.match(rb"(\xef\xbb\xbf)?\s*[{\[]", rest) else MAX_LINE
+        if len(rest) > longest:
+            raise InputError(f"a line is longer than {longest >> 20} MB")
     if rest.strip(b"\x1a\0\r "):
-        yield _tidy(rest.rstrip(b"\x1a\0") + b"\n")
+        yield _tidy(bytes(rest.rstrip(b"\x1a\0")) + b"\n")
 
 
 def _pieces(path: Path, notes: Notes) -> Iterator[bytes]:

@@ -6,23 +6,30 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from streams.errors import Problems
+from streams.errors import InputError, Problems
+from streams.recordings.notes import Notes
 from streams.samples import Block
 from streams.text import YEAR, format_time
+
+MAX_HELD = 500 << 20  # bytes of numbers; sorting takes three times as much
 
 
 class OutOfOrder(Exception):
     """A long recording turned out not to be in time order: read it again with `sort`."""
 
 
-def in_time_order(blocks: Iterable[Block], problems: Problems, sort: bool) -> Iterator[Block]:
+def in_time_order(blocks: Iterable[Block], notes: Notes, sort: bool) -> Iterator[Block]:
     """With `sort`, one block a stream. Without, memory is flat, and only each block is sorted."""
     held: dict[str, list[Block]] = {}
     latest: dict[str, float] = {}
+    problems, size = notes.problems, 0
     for block in blocks:
         parts = held.setdefault(block.stream, [])
         parts.append(_mended(block, problems))
-        if not sort:
+        if sort:
+            size += block.values.nbytes + 8 * len(block.values)
+            _require_room(size, notes.progress)
+        else:
             whole = _ordered(_joined(parts), latest, problems)
             # The last sample of a long table may go on in the next block.
             parts[:] = [whole.rows(slice(-1, None))] if block.partial else []
@@ -31,6 +38,15 @@ def in_time_order(blocks: Iterable[Block], problems: Problems, sort: bool) -> It
                 yield ready
     for parts in filter(None, held.values()):
         yield _ordered(_joined(parts), latest, problems)
+
+
+def _require_room(size: int, progress: float) -> None:
+    """The whole is foreseen from the share that has been read, once that is some way in."""
+    if size > MAX_HELD or (size > MAX_HELD / 10 and 0 < 1.2 * progress < size / MAX_HELD):
+        raise InputError(
+            f"it is too big to sort or to hold whole, with over {MAX_HELD >> 20} MB of numbers: "
+            "sort it by time first, split it, or pick some --channels"
+        )
 
 
 def _mended(block: Block, problems: Problems) -> Block:

@@ -1,10 +1,14 @@
 """A recording of any kind, as blocks of samples in time order."""
 
+import contextlib
 import copy
 import dataclasses
 import itertools
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
+
+import polars as pl
 
 from streams.config import Config
 from streams.errors import InputError
@@ -12,11 +16,13 @@ from streams.recordings import captures
 from streams.recordings.binary import parquet_frames, workbook_frames
 from streams.recordings.decoding import decoded
 from streams.recordings.delimited import delimited_frames
+from streams.recordings.documents import document_messages, is_document, timed_parser
+from streams.recordings.grid import HEAD_ROWS
 from streams.recordings.notes import Notes
 from streams.recordings.opening import text_chunks
 from streams.recordings.ordering import in_time_order
 from streams.recordings.table import Table
-from streams.samples import Block, Message
+from streams.samples import Block, Message, Rules
 
 
 class Recording:
@@ -35,8 +41,9 @@ class Recording:
         """Stream the samples in constant memory, or with `sort` read them all and order them."""
         self.notes = Notes()
         empty = True
-        for block in in_time_order(self._unordered(), self.notes.problems, sort):
+        for block in in_time_order(self._unordered(), self.notes, sort):
             empty = False
+            self.notes.inspect(block)
             yield block
         if empty:
             causes = [f": {cause}, first {at}" for cause, at in self.notes.problems.first.items()]
@@ -55,7 +62,7 @@ class Recording:
         return (message for _, message in lines)
 
     def _unordered(self) -> Iterator[Block]:
-        files, notes = self._config.files, self.notes
+        files, own, notes = self._config.files, self._config.for_stream(self.name), self.notes
         if kind := self._binary():
             parquet = kind == "parquet"
             frames = (
@@ -63,31 +70,62 @@ class Recording:
                 if parquet
                 else workbook_frames(self.path, files, notes)
             )
-        else:
-            chunks = text_chunks(self.path, files.encoding, notes)
-            first = next(chunks, b"")
-            chunks = captures.as_lines(first, chunks)
-            first = next(chunks)
-            chunks = itertools.chain([first], chunks)
-            if not files.separator and (found := captures.recognise(first)):
-                notes.form, parse = found
-                lines = captures.messages(chunks, parse, self.name, notes)
-                config = copy.copy(self._config)
-                order = files.date_order or captures.date_order(first)
-                config.files = dataclasses.replace(files, date_order=order)
-                for block in decoded(lines, config, self._label, notes):
-                    if self._label and block.labels is None and not self._lenient:
-                        raise InputError(f"--label: there is no key {self._label!r}")
-                    yield block
-                return
-            frames = delimited_frames(chunks, files, notes)
-        table = None
-        for frame in filter(len, frames):
-            own = self._config.for_stream(self.name)
-            table = table or Table(frame, own, files, self._label, notes, self._lenient)
-            yield from table.blocks(frame, self.name)
+            return self._of_table(frames)
+        chunks = text_chunks(self.path, files.encoding, notes)
+        first = next(chunks, b"")
+        chunks = itertools.chain([first], chunks)
+        _refuse_settings(first)
+        if not files.separator and is_document(first):
+            notes.form = "a JSON document"
+            return self._of_messages(document_messages(chunks, self.name, own, notes), first)
+        if not files.separator and (found := captures.recognise(first)):
+            notes.form, parse = found
+            parse = timed_parser(first, own) if notes.form == "JSON Lines" else parse
+            return self._of_messages(captures.messages(chunks, parse, self.name, notes), first)
+        picking = bool(own.source.channels or own.source.ignore)
+        return self._of_table(delimited_frames(chunks, files, notes, picking))
+
+    def _of_messages(self, lines: Iterator[tuple[str, Message]], head: bytes) -> Iterator[Block]:
+        config, files = copy.copy(self._config), self._config.files
+        order = files.date_order or captures.date_order(head)
+        config.files = dataclasses.replace(files, date_order=order)
+        for block in decoded(lines, config, self._label, self.notes):
+            if self._label and block.labels is None and not self._lenient:
+                raise InputError(f"--label: there is no key {self._label!r}")
+            yield block
+
+    def _of_table(self, frames: Iterator[pl.DataFrame]) -> Iterator[Block]:
+        head: list[pl.DataFrame] = []
+        while sum(map(len, head)) < HEAD_ROWS and (frame := next(frames, None)) is not None:
+            head.append(frame)
+        if not any(map(len, head)):
+            return
+        first, config = pl.concat(head, how="vertical_relaxed"), self._config
+        own = config.for_stream(self.name)
+        table = Table(first, own, config.files, self._label, self.notes, self._lenient)
+        for frame in filter(len, itertools.chain([first], frames)):
+            blocks = table.blocks(frame, self.name)
+            yield from map(self._ruled, blocks) if config.has_rules else blocks
+
+    def _ruled(self, block: Block) -> Block:
+        block, dropped = Rules(self._config.for_stream(block.stream, self.name)).block(block)
+        for name, count in dropped.items():
+            if count:
+                self.notes.problems.add("values taken as missing, as asked", name, count)
+        return block
 
     def _binary(self) -> str | None:
         with self.path.open("rb") as file:
             magic = file.read(4)
         return {b"PAR1": "parquet", b"PK\x03\x04": "book", b"\xd0\xcf\x11\xe0": "book"}.get(magic)
+
+
+def _refuse_settings(head: bytes) -> None:
+    with contextlib.suppress(tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError):
+        if b"=" in head[:10_000] and len(head) < 1 << 21 and (keys := tomllib.loads(head.decode())):
+            kind = (
+                "a model file: give it with --model"
+                if "A" in keys
+                else "a config: give it with --config"
+            )
+            raise InputError(f"it holds no samples, and is {kind}")

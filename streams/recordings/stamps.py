@@ -7,10 +7,10 @@ from datetime import UTC, datetime, tzinfo
 import numpy as np
 import polars as pl
 
-from detector.arrays import Floats
+from detector.arrays import Bools, Floats
 from streams.errors import InputError
-from streams.recordings.numbers import Spelling, read_column
-from streams.text import AmbiguousDate, DateOrder, parse_moment
+from streams.recordings.numbers import read_column
+from streams.text import AmbiguousDate, DateOrder, Spelling, is_moment, parse_moment
 
 DAY = 86_400
 SPREADSHEET_EPOCH = 25_569  # 1970-01-01 in days from the end of 1899
@@ -24,28 +24,20 @@ _EPOCH = datetime(1970, 1, 1)
 _UNITS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 
 
-def is_moment(cell: str) -> bool:
-    try:
-        parse_moment(cell)
-    except ValueError as error:
-        return isinstance(error, AmbiguousDate)
-    return True
-
-
 class Clock:
     """Reads one column of one file. Its first chunk settles how the column is written."""
 
-    def __init__(self, name: str, zone: tzinfo, order: DateOrder | None) -> None:
-        self._name, self._zone, self._order = name, zone, order
+    def __init__(self, name: str, order: DateOrder | None) -> None:
+        self._name, self._order = name, order
         self._written: bool | None = None
         self._scale: tuple[float, float] | None = None
         self._last_of_day, self._days = math.nan, 0
 
-    def read(self, column: pl.Series) -> Floats:
-        """Epoch seconds, NaN where a cell is unreadable."""
+    def read(self, column: pl.Series) -> tuple[Floats, Bools]:
+        """Seconds, NaN where a cell is unreadable, and which are not those of a local clock."""
         if isinstance(column.dtype, pl.Datetime | pl.Date):
             seconds = column.cast(pl.Datetime("us")).dt.epoch("us").to_numpy() / 1e6
-            return seconds if getattr(column.dtype, "time_zone", None) else self._local(seconds)
+            return seconds, np.full(len(seconds), bool(getattr(column.dtype, "time_zone", None)))
         if self._written is None:
             sample = column.drop_nulls().head(20).cast(pl.String).str.strip_suffix(".0")
             self._written = 2 * sum(map(is_moment, sample)) > len(sample)
@@ -59,17 +51,17 @@ class Clock:
                 parsed = column.str.to_datetime(form, time_unit="us", strict=False, cache=False)
                 seconds = parsed.dt.epoch("us").to_numpy() / 1e6
                 if not parsed.null_count() and seconds.min() > 0:
-                    return seconds if form.endswith("Z") else self._local(seconds)
+                    return seconds, np.full(len(seconds), form.endswith("Z"))
         return self._spelled(column.fill_null("").to_list())
 
-    def _counted(self, column: pl.Series) -> Floats:
+    def _counted(self, column: pl.Series) -> tuple[Floats, Bools]:
         numbers = column.fill_null(math.nan).to_numpy()
         if self._scale is None and np.isfinite(numbers).any():
             self._scale = self._find_scale(numbers[np.isfinite(numbers)])
         factor, origin = self._scale or (1.0, 0.0)
         seconds = (numbers - origin) * factor if factor >= 1 else numbers / round(1 / factor)
         seconds[~(np.abs(seconds) < 1e11)] = math.nan
-        return self._local(seconds.round(3)) if origin else seconds
+        return seconds.round(3) if origin else seconds, np.full(len(seconds), not origin)
 
     def _find_scale(self, numbers: Floats) -> tuple[float, float]:
         size, name = float(np.median(np.abs(numbers))), self._name.lower()
@@ -83,15 +75,15 @@ class Clock:
             return DAY, SPREADSHEET_EPOCH
         return next((1 / u for u in (1, 1e3, 1e6) if size < 1e11 * u), 1e-9), 0.0
 
-    def _spelled(self, cells: Sequence[str]) -> Floats:
+    def _spelled(self, cells: Sequence[str]) -> tuple[Floats, Bools]:
         try:
             seconds, zoned = _parse_all(cells, self._order)
         except AmbiguousDate:
             self._order = self._find_order(cells)
             seconds, zoned = _parse_all(cells, self._order)
         if np.isfinite(seconds).any() and np.nanmax(np.abs(seconds)) <= DAY:
-            return self._past_midnight(seconds)
-        return np.where(zoned, seconds, self._local(seconds))
+            return self._past_midnight(seconds), np.ones(len(seconds), bool)
+        return seconds, zoned
 
     def _find_order(self, cells: Sequence[str]) -> DateOrder:
         """The order that reads more cells, or under which midnight is not followed by a month."""
@@ -116,14 +108,15 @@ class Clock:
         seconds[known] += days * DAY
         return seconds
 
-    def _local(self, wall: Floats) -> Floats:
+    @staticmethod
+    def local(wall: Floats, zone: tzinfo) -> Floats:
         """From the zone's clock. Where it is put back, the hour's second pass is the later one."""
-        if self._zone is UTC or not np.isfinite(wall).any():
-            return wall
+        if zone is UTC or not np.isfinite(wall).any():
+            return wall.copy()
         quarters, place = np.unique(np.nan_to_num(wall) // 900, return_inverse=True)
         moments = [datetime.fromtimestamp(min(max(900 * q, 0), 1e11), UTC) for q in quarters]
         first, second = (
-            np.array([m.replace(tzinfo=self._zone, fold=f).timestamp() for m in moments])[place]
+            np.array([m.replace(tzinfo=zone, fold=f).timestamp() for m in moments])[place]
             - np.clip(900 * quarters, 0, 1e11)[place]
             for f in (0, 1)
         )

@@ -8,13 +8,15 @@ import polars as pl
 from detector.times import zone
 from streams.config import FileSettings, StreamConfig
 from streams.errors import InputError
-from streams.recordings.columns import Roles, assign_roles, sample_of
+from streams.recordings.cells import Cells, sample_of
+from streams.recordings.columns import assign_roles, narrowed
 from streams.recordings.grid import LINE
 from streams.recordings.notes import Notes
-from streams.recordings.numbers import read_column, spellings
-from streams.recordings.stamps import Clock
+from streams.recordings.numbers import read_column
+from streams.recordings.timing import Times, find_time
+from streams.roles import trusted_flags
 from streams.samples import MAX_CHANNELS, Block
-from streams.text import excerpt
+from streams.text import excerpt, spellings
 
 
 class Table:
@@ -29,10 +31,16 @@ class Table:
         notes: Notes,
         lenient: bool,
     ) -> None:
-        model = config.model
-        kept = config.detector.inputs + ((*model.outputs, *model.inputs) if model else ())
         self._source, self._notes = config.source, notes
-        self.roles: Roles = assign_roles(first, config.source, kept, label, notes, lenient=lenient)
+        cells = Cells(narrowed(first, config, label))
+        self._time = time = find_time(cells, config.source, files.date_order)
+        notes.time = " and ".join(time.names) or None
+        local = zone(config.detector.timezone)
+        self._times = Times(time, local, files.date_order, notes) if time.names else None
+        self._first: tuple[pl.DataFrame, np.ndarray | None] | None = first, self._times_of(first)
+        self.roles = assign_roles(
+            cells, time.names, self._first[1], config, label, notes, lenient=lenient
+        )
         self._numbers = self.roles.channels + ([self.roles.label] if self.roles.label else [])
         # Only text can be spelled in doubtful ways.
         texts = {name: first[name].dtype == pl.String for name in self._numbers}
@@ -40,17 +48,17 @@ class Table:
             name: sample_of(first[name], 200) if text else [] for name, text in texts.items()
         }
         self._spellings = spellings(samples, files.decimal)
-        notes.time = " and ".join(self.roles.time) or None
-        self._clock = Clock(notes.time or "", zone(config.detector.timezone), files.date_order)
 
     def blocks(self, frame: pl.DataFrame, name: str) -> Iterator[Block]:
         """One block for each stream in the frame. `name` is the stream of a table with only one."""
         roles = self.roles
-        times = self._times(frame)
+        first, self._first = self._first, None
+        times = first[1] if first and first[0] is frame else self._times_of(frame)
         values = np.empty((len(self._numbers), len(frame)))
         for i, column in enumerate(self._numbers):
             values[i] = self._column(frame, column, times)
         values = np.ascontiguousarray(values.T)
+        self._distrust(frame, values)
         width = len(roles.channels)
         usable = np.ones(len(frame), bool) if times is None else ~np.isnan(times)
         if not np.isfinite(values).all():
@@ -64,18 +72,23 @@ class Table:
             block = Block(stream, tuple(roles.channels), when, values[rows, :width], labels)
             yield self._pivot(block, frame[roles.field][rows]) if roles.field else block
 
-    def _times(self, frame: pl.DataFrame) -> np.ndarray | None:
-        if not self.roles.time:
+    def _times_of(self, frame: pl.DataFrame) -> np.ndarray | None:
+        if self._times is None:
             return None
-        column = frame[self.roles.time[0]]
-        if len(self.roles.time) > 1:
-            dates = column.cast(pl.String).str.replace(r"[ T]00:00:00(\.0+)?$", "")
-            column = dates + " " + frame[self.roles.time[1]].cast(pl.String)
-        times = self._clock.read(column)
-        self._count(
-            np.isnan(times), frame, "rows with an unreadable time skipped", self.roles.time[0]
-        )
+        times = self._times.read(frame)
+        cause = "rows with an unreadable time skipped"
+        self._count(np.isnan(times), frame, cause, self._time.names[0])
         return times
+
+    def _distrust(self, frame: pl.DataFrame, values: np.ndarray) -> None:
+        """Take as missing what a quality flag calls bad."""
+        for flag, channels in self.roles.flags.items():
+            cells = frame[flag].cast(pl.String).str.strip_chars()
+            trusted = trusted_flags(flag, set(cells.drop_nulls().unique()) - {""}) or {}
+            if channels and (bad := [cell for cell, is_good in trusted.items() if not is_good]):
+                rows = cells.is_in(bad).fill_null(False).to_numpy()
+                values[rows[:, None] & np.isin(self._numbers, channels)] = np.nan
+                self._count(rows, frame, f"values that {flag!r} calls bad taken as missing", flag)
 
     def _column(self, frame: pl.DataFrame, name: str, times: np.ndarray | None) -> np.ndarray:
         column = read_column(frame[name], self._spellings[name])

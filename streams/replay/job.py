@@ -120,7 +120,8 @@ def _judge(
         if progress:
             progress(recording.notes.progress)
     errors = [text if name == job.name else f"{name}: {text}" for name, text in failed.items()]
-    streams = [run.outcome() for run in runs.values()]
+    notes = recording.notes
+    streams = [run.outcome((*notes.of_stream(name), *notes.doubts)) for name, run in runs.items()]
     return Result(recording.notes.described(job.shown), streams, "; ".join(errors[:5]) or None)
 
 
@@ -174,13 +175,16 @@ class _Run:
             self._sketch.add(block.times, named.aligned(block), verdicts)
         self._count += len(verdicts)
 
-    def outcome(self) -> Outcome:
+    def outcome(self, doubts: tuple[str, ...]) -> Outcome:
         detector, pictures = self._named.detector, None
         summary: dict[str, Any] = self._named.summary() | {
             "file": self._job.shown,
             "judged_channels": detector.outputs,
         }
-        summary |= {"warmup": detector.settings.warmup, "notes": summary["notes"] + self._notes}
+        summary |= {
+            "warmup": detector.settings.warmup,
+            "notes": summary["notes"] + self._notes + doubts,
+        }
         if self._tally:
             summary["labels"] = self._tally.figures()
         if self._sketch:

@@ -1,5 +1,6 @@
 """A replay's results, as one JSON document and as a few lines for people."""
 
+import collections
 import functools
 import operator
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from streams.replay.job import Result
 from streams.text import percent
 
 SHOWN_INCIDENTS = 10
+IN_FULL, LISTED = 12, 40  # streams of a file: more than the first get a line each, up to the second
 
 
 def document(results: list[Result]) -> dict[str, Any]:
@@ -28,12 +30,16 @@ def document(results: list[Result]) -> dict[str, Any]:
 
 
 def lines(summary: dict[str, Any]) -> Iterator[str]:
+    by_file = collections.defaultdict(list)
+    for stream in summary["streams"]:
+        by_file[stream["file"]].append(stream)
     for file in summary["files"]:
         if "form" in file:
             yield from file_lines(file)
-            for stream in summary["streams"]:
-                if stream["file"] == file["file"]:
-                    yield from _stream_lines(stream)
+            if len(streams := by_file[file["file"]]) > IN_FULL:
+                yield from _briefly(streams, file["doubts"])
+            else:
+                yield from (line for s in streams for line in _stream_lines(s, file["doubts"]))
             yield ""
     if len(summary["streams"]) > 1:
         yield f"All {len(summary['streams'])} streams"
@@ -47,12 +53,40 @@ def file_lines(file: dict[str, Any]) -> Iterator[str]:
         f"times from {file['time']}" if file["time"] else "no times"
     )
     if file["unused"]:
-        yield _row("not used", ", ".join(f"{name} ({why})" for name, why in file["unused"].items()))
-    for problem in file["problems"]:
+        yield _row("not used", some([f"{name} ({why})" for name, why in file["unused"].items()]))
+    yield from (_row("in doubt", doubt) for doubt in file["doubts"])
+    for problem in file["problems"][:LISTED]:
         yield _row("noted", f"{problem['cause']}: {problem['count']:,}, first {problem['first']}")
 
 
-def _stream_lines(stream: dict[str, Any]) -> Iterator[str]:
+def some(items: list[str]) -> str:
+    return ", ".join(items[:LISTED]) + f", and {len(items) - LISTED:,} more" * (len(items) > LISTED)
+
+
+def _briefly(streams: list[dict[str, Any]], doubts: list[str]) -> Iterator[str]:
+    """Those with most incidents."""
+    yield _row("channels", some(list(dict.fromkeys(c for s in streams for c in s["channels"]))))
+    yield f"  {'samples':>11} {'incidents':>9}  {'state':<11}  stream"
+    for s in sorted(streams, key=lambda stream: -stream["incidents"])[:LISTED]:
+        yield f"  {s['samples']:>11,} {s['incidents']:>9,}  {s['state']:<11}  {s['stream']}"
+    if len(streams) > LISTED:
+        yield f"  and {len(streams) - LISTED:,} more streams: see --json and --events"
+    yield from stream_notes(streams, doubts)
+
+
+def stream_notes(streams: list[dict[str, Any]], told: list[str]) -> Iterator[str]:
+    """The commonest notes of many streams."""
+    having = collections.defaultdict(list)
+    for stream in streams:
+        for note in set(stream["notes"]).difference(told):
+            having[note].append(stream["stream"])
+    ranked = sorted(having, key=lambda note: ("--" not in note, -len(having[note]), note))
+    for note in ranked[:SHOWN_INCIDENTS]:
+        others = len(having[note]) - 1
+        yield _row("note", f"{having[note][0]}{f' and {others:,} more' * bool(others)}: {note}")
+
+
+def _stream_lines(stream: dict[str, Any], doubts: list[str]) -> Iterator[str]:
     judged = stream["judged_channels"]
     yield _row("stream", stream["stream"])
     yield _row("channels", ", ".join(judged))
@@ -73,8 +107,7 @@ def _stream_lines(stream: dict[str, Any]) -> Iterator[str]:
     if stream["threshold"] is not None or stream["incidents"]:
         yield _row("incidents", f"{stream['incidents']:,}")
         yield from _incidents(stream["events"], stream["incidents"])
-    for note in stream["notes"]:
-        yield _row("note", note)
+    yield from (_row("note", note) for note in stream["notes"] if note not in doubts)
     if "labels" in stream:
         yield from _labels(stream["labels"])
 

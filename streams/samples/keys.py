@@ -1,12 +1,14 @@
 """Which keys of a feed's samples become channels, live and in a replay."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from detector.names import find
+from streams.roles import WINDOW, hints, is_lively
 
 MAX_CHANNELS = 256
 ON_TRIAL = 64
+MILLIVOLTS = 1000  # beside a battery's level, a voltage above this is that battery's
 LEFT_OUT = "values under keys that come only once, or beyond 256 channels"
 
 
@@ -16,12 +18,36 @@ class Keys:
 
     Then it must come twice. So a feed that makes up a key for each message neither fills its
     stream, nor bars a real channel that comes later.
+
+    Beside other readings, a key like `battery` is held back until it proves `lively`.
     """
 
     on_trial: set[str] = field(default_factory=set)
+    lively: set[str] = field(default_factory=set)
+    accompanied: bool = False
 
     def __post_init__(self) -> None:
         self._waiting: dict[str, None] = {}
+        self._held: dict[str, list[float]] = {}
+
+    def readings(self, values: dict[str, float], asked: Callable[[str], bool]) -> dict[str, float]:
+        """The values, less any levels that move in steps and were not `asked` for."""
+        steps = [key for key in values if hints.stepwise(key)]
+        if steps and values.get("voltage", 0) >= MILLIVOLTS:
+            steps.append("voltage")
+        self.accompanied |= len(steps) < len(values)
+        held = [
+            key for key in steps if self.accompanied and key not in self.lively and not asked(key)
+        ]
+        for key in held:
+            if key in self._held or len(self._held) < MAX_CHANNELS:
+                (recent := self._held.setdefault(key, [])).append(values[key])
+                if len(recent) >= WINDOW:
+                    if is_lively(recent):
+                        self.lively.add(key)
+                        del self._held[key]
+                    recent.clear()
+        return {key: value for key, value in values.items() if key not in held} if held else values
 
     def admit(self, keys: Collection[str], channels: Collection[str]) -> list[str]:
         """The keys of a sample that are to be added to the channels."""

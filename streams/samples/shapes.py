@@ -20,7 +20,8 @@ class Reading(NamedTuple):
     """What a source said of one sample. `time` is in epoch seconds; a missing value is left out.
 
     `sequence` is the source's own count of its messages, and `inputs` came on another topic. `copy`
-    says why this may be no news. `gone` says that the source has announced its own end.
+    says why this may be no news. `doubt` says what may have been misread. `replaces` is a stream
+    that once held this one mixed with others. `gone` says that the source has announced its end.
     """
 
     stream: str
@@ -29,6 +30,8 @@ class Reading(NamedTuple):
     topic: str = ""
     sequence: float | None = None
     copy: Literal["retained", "cached", "redelivered"] | None = None
+    doubt: str | None = None
+    replaces: str | None = None
     gone: bool = False
     inputs: dict[str, float] | None = None
 

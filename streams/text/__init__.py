@@ -2,6 +2,14 @@
 
 from streams.text.display import excerpt, percent, printable, spreadsheet_text
 from streams.text.encoding import guess_encoding
+from streams.text.quantities import (
+    Spelling,
+    looks_numeric,
+    read_cell,
+    read_quantity,
+    spellings,
+    unit_factor,
+)
 from streams.text.times import (
     CALENDAR_FROM,
     LAST_TIME,
@@ -10,8 +18,10 @@ from streams.text.times import (
     DateOrder,
     epoch,
     format_time,
+    is_moment,
     parse_moment,
     parse_time,
+    zone_named,
 )
 from streams.text.values import MISSING, SWITCHES, read_value
 
@@ -23,14 +33,22 @@ __all__ = [
     "YEAR",
     "AmbiguousDate",
     "DateOrder",
+    "Spelling",
     "epoch",
     "excerpt",
     "format_time",
     "guess_encoding",
+    "is_moment",
+    "looks_numeric",
     "parse_moment",
     "parse_time",
     "percent",
     "printable",
+    "read_cell",
+    "read_quantity",
     "read_value",
+    "spellings",
     "spreadsheet_text",
+    "unit_factor",
+    "zone_named",
 ]

@@ -1,6 +1,7 @@
 """The encoding of text that others wrote."""
 
 import codecs
+import contextlib
 import re
 
 from streams.errors import InputError
@@ -31,6 +32,12 @@ def guess_encoding(head: bytes) -> str:
     # Legacy text hardly ever forms valid UTF-8 by chance, so a stray byte does not outvote it.
     if 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore")):
         return "utf-8"
+    # In these the second byte of a character can be a backslash, which would break JSON's quotes.
+    if head.lstrip()[:1] in b"{[" and re.search(rb"[\x81-\xfe]\\", head):
+        for encoding in ("cp932", "gbk", "cp950"):
+            with contextlib.suppress(UnicodeDecodeError):
+                codecs.getincrementaldecoder(encoding)().decode(head)
+                return encoding
     # Western text has its accents and units between plain letters; other scripts come in runs.
     if not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}", head):
         return "cp1252"

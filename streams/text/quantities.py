@@ -1,4 +1,4 @@
-"""Columns of text to numbers: decimal commas, digit groups, units, and words for missing."""
+"""Numbers as people write them: with decimal commas, digit groups and units."""
 
 import math
 import re
@@ -7,10 +7,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-import polars as pl
-
 from streams.errors import InputError
-from streams.text import read_value
+from streams.text.values import read_value
 
 Decimal = Literal["point", "comma"]
 
@@ -22,16 +20,17 @@ _QUANTITY = re.compile(
 )
 _WELL_FORMED = re.compile(r"(\d*|\d{1,3}([, '’]\d{3})+|\d{1,2}(,\d\d)+,\d{3})(\.\d*)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_UNIT = re.compile(r"%\S*|°\s?[CF]?|[kmM]?(V|A|Wh?|Hz|Pa|bar)|hPa|pp[mb]|lx|lux|rpm|dBm?|[CFK]|mm")
 _SWAP = str.maketrans(".,", ",.")
 _PREFIXES = {"": 1, "n": 1e-9, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "c": 1e-2, "h": 1e2}
 _PREFIXES |= {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "Ki": 2**10, "Mi": 2**20, "Gi": 2**30}
 
 
 class Spelling(NamedTuple):
-    """How one column writes its numbers."""
+    """How one column writes its numbers. With no `unit`, any will do."""
 
     decimal: Decimal
-    unit: str
+    unit: str | None
 
 
 def looks_numeric(cell: str) -> bool:
@@ -91,26 +90,27 @@ def read_cell(cell: str, spelling: Spelling) -> float | None:
     digits = digits.translate(_SWAP) if spelling.decimal == "comma" else digits
     value = float(re.sub(r"[, '’]", "", digits) + (found["exponent"] or ""))
     negative = found["open"] or "-" in found["sign"] + found["sign2"] + found["after"]
-    factor = _factor(found["unit"] or "", spelling.unit)
+    factor = 1.0 if spelling.unit is None else unit_factor(found["unit"] or "", spelling.unit)
     if factor is None:
         return None
     return (-value if negative else value) * factor if math.isfinite(value) else math.nan
 
 
-def read_column(column: pl.Series, spelling: Spelling) -> pl.Series:
-    """Floats, with NaN for missing cells and null for unreadable ones."""
-    if column.dtype != pl.String:
-        return column.cast(pl.Float64).fill_null(math.nan)
-    text = column.fill_null("").str.strip_chars()
-    plain = text
-    if spelling.decimal == "comma":
-        plain = text.str.replace(".", "!", literal=True).str.replace(",", ".", literal=True)
-    values = plain.cast(pl.Float64, strict=False)
-    if not values.null_count():
-        return values
-    others = text.filter(values.is_null()).unique()
-    read = pl.Series([read_cell(cell, spelling) for cell in others], dtype=pl.Float64)
-    return values.fill_null(text.replace_strict(others, read, default=None))
+def read_quantity(text: str) -> tuple[float, str] | None:
+    """A lone number with a unit or a decimal comma, where it can be nothing else.
+
+    >>> [read_quantity(text) for text in ("21.0 °C", "45%", "21,5", "1,234 W", "5G", "00aa")]
+    [(21.0, '°C'), (45.0, '%'), (21.5, ''), None, None, None]
+    """
+    found = _quantity(text) if len(text) < 40 else None
+    if not found or not re.fullmatch(r"(0|[1-9]\d*)([.,]\d+)?", digits := found["digits"]):
+        return None
+    unit, spaced = found["unit"] or "", text.split()[-1] == found["unit"]
+    plausible = _UNIT.fullmatch(unit) or (len(unit) <= 5 and (spaced or not digits.isdigit()))
+    if not plausible or ("," in digits and _EITHER.fullmatch(digits)):
+        return None
+    value = read_cell(text, Spelling("comma" if "," in digits else "point", unit))
+    return None if value is None else (value, unit)
 
 
 def _quantity(cell: str) -> re.Match[str] | None:
@@ -124,7 +124,7 @@ def _fits(digits: str, decimal: Decimal) -> bool:
     return _WELL_FORMED.fullmatch(digits) is not None and not digits.startswith("0,")
 
 
-def _factor(unit: str, wanted: str) -> float | None:
+def unit_factor(unit: str, wanted: str) -> float | None:
     """Dashboards write 900 W beside 1.2 kW. Any other change of unit can't be read."""
     if unit in ("", wanted):
         return 1.0

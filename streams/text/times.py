@@ -5,6 +5,7 @@ import math
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
@@ -35,10 +36,13 @@ _MONTHS = {
 }
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
 _ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9}
+_ZONES |= {"akst": -9, "akdt": -8, "hst": -10, "wet": 0, "west": 1, "msk": 3, "kst": 9}
+_ZONES |= {"awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+_ZONE = re.compile(rf"(?P<zone>{'|'.join(_ZONES)})?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?")
 _CLOCK = (
     r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?"
     r"\s*(?P<half>[ap])?(?(half)\.?m\.?)"
-    rf"\s*(?P<zone>{'|'.join(_ZONES)})?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?"
+    rf"\s*{_ZONE.pattern}"
 )
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
@@ -47,7 +51,7 @@ _DATE = (
 )
 _STAMP = re.compile(rf"{_DATE}(?:(?:t|_|,?\s+(?:at\s+|-\s+)?){_CLOCK})?")
 _TIME_OF_DAY = re.compile(rf"(?=\d\d?:){_CLOCK}")
-_COMPACT = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:[T_ ]?[0-2]\d[0-5]\d[0-5]\d)?")
+_COMPACT = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:[T_ :]?[0-2]\d[0-5]\d(?:[0-5]\d)?)?")
 
 
 class AmbiguousDate(ValueError):
@@ -94,7 +98,7 @@ def parse_moment(text: str, order: DateOrder | None = None) -> datetime:
         return datetime.strptime(digits, "%Y%m%d%H%M%S"[: len(digits) - 2])
     if text[4:5] == "-" or text[8:9] == "T":
         try:
-            return datetime.fromisoformat(text)
+            return datetime.fromisoformat(text.partition("/")[0])  # an interval by its start
         except ValueError:
             pass
     lowered = " ".join(text.lower().split())
@@ -115,6 +119,29 @@ def parse_moment(text: str, order: DateOrder | None = None) -> datetime:
     except OverflowError:
         raise ValueError("not a time") from None
     return moment.replace(tzinfo=_zone(found["zone"], found["offset"]))
+
+
+def is_moment(cell: str) -> bool:
+    try:
+        parse_moment(cell)
+    except ValueError as error:
+        return isinstance(error, AmbiguousDate)
+    return True
+
+
+def zone_named(text: str) -> tzinfo | None:
+    """The zone that a whole text names, by its letters, its offset, or as Area/City.
+
+    >>> [str(zone_named(text)) for text in ("GMT-05:00", "EST", "Europe/Oslo", "dry")]
+    ['UTC-05:00', 'UTC-05:00', 'Europe/Oslo', 'None']
+    """
+    try:
+        if re.fullmatch(r"[A-Z][a-z]+(/[A-Z][\w-]+){1,2}", text := text.strip()):
+            return ZoneInfo(text)
+        found = _ZONE.fullmatch(text.lower())
+        return _zone(found["zone"], found["offset"]) if found else None
+    except (ValueError, LookupError, OSError):
+        return None
 
 
 def format_time(time: float | None) -> str | float | None:

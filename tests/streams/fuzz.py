@@ -14,6 +14,7 @@ from pathlib import Path
 
 from benchmarks.rig import Client, Mosquitto, Service, free_port, pour, until
 from tests.streams.feeds import FEEDS, T, field, packed, sparkplug
+from tests.streams.test_devices import READINGS
 
 NEIGHBOUR, EVERY, CHUNK = "healthy/pump", 10, 5000
 CONFIG = """
@@ -31,6 +32,9 @@ inputs = ["rpm"]
 inputs_from = "boat/imu"
 [streams."tele/#"]
 season = "daily"
+[streams."pond/#".channel.value]
+valid = [-5, 1e300]
+circular = true
 [join.boat]
 topics = ["boat/bilge", "pond/#", "telegraf/json/#"]
 period = "1s"
@@ -43,6 +47,19 @@ TEXTS = ["", " ", "temp \ud83c", "\udc00", "\0", "a\nb", "+/#", "$SYS", "/" * 15
 TEXTS += ["unavailable", "1e999", "9999-12-31T23:59:59-23:59", "0001-01-01T00:00:00+23:59", "01/02/03"]  # fmt: skip
 KEYS = "time value values fields name tags metrics samples quality q seq n v bn bt Payload Value Status params stream command duration".split()  # noqa: SIM905
 SPARKPLUG = ["DDATA"] * 30 + ["DBIRTH", "DBIRTH", "NBIRTH", "NDATA", "NDEATH", "DDEATH", "NCMD", ""]
+DOCUMENTS = [
+    {
+        "data": {
+            "result": [{"metric": {"job": job}, "values": [[T, 1.5], [T, 2.5]]} for job in "ab"]
+        }
+    },
+    {
+        "hourly": {"time": [T, T], "c": [1.5, 2.5]},
+        "columns": ["c"],
+        "by": {str(T): 1, str(T + 1): 2},
+    },
+    [{"year": 2026, "month": 5, "day": 6, "hour": 7, "sensor": s, "c": 1.5} for s in "abab"],
+]
 
 
 class Mutator:
@@ -52,6 +69,8 @@ class Mutator:
             with contextlib.suppress(ValueError, TypeError):
                 payload = json.loads(payload)
             self.seeds.append((topic, payload))
+        self.seeds += [(f"more/{n}", seed[1]) for n, seed in enumerate(READINGS.values())]
+        self.seeds += [(f"rows/{n}", rows) for n, rows in enumerate(DOCUMENTS)]
         order = {"command": "shelve", "stream": "boat/tanks", "duration": "1s"}
         self.seeds.append(("tailfence/command", order))
 

@@ -327,9 +327,16 @@ def test_moments_typed_with_few_digits_give_a_safe_threshold(cli, form):
 
 
 def test_threshold_says_what_few_digits_cost(cli):
-    assert "it is then 7.5\n" in cli("threshold", "--moments", "1.5", "--rate", 0.2).out
-    assert "threshold  7.75\n" in cli("threshold", "--moments", "1.5", "--rate", 0.2).out
-    assert "rounding" not in cli("threshold", "--moments", "1.500000", "--rate", 0.2).out
+    shown = {
+        text: cli("threshold", "--moments", text, "--rate", 0.2).out
+        for text in ("1.5", "1.50", "1.500000")
+    }
+    assert ("threshold  7.525\n" in shown["1.50"], "it is then 7.5\n" in shown["1.50"]) == (
+        True,
+        True,
+    )
+    assert "threshold  7.5\n" in shown["1.5"]
+    assert "rounding" not in shown["1.5"] + shown["1.500000"]
 
 
 def test_the_analyses_say_how_to_match_a_running_detector(cli):

@@ -1,7 +1,7 @@
 """What is known of edge nodes and their devices, and the readings that their messages make."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -127,12 +127,26 @@ def _session(payload: Any) -> int | None:
     return next((m.long_value or m.int_value for m in payload.metrics if m.name == "bdSeq"), None)
 
 
+def _named(
+    metrics: Any, aliases: Mapping[str, str], path: str = ""
+) -> Iterator[tuple[str | None, Any]]:
+    """Each metric with its name, which in a template is a path. None where an alias is unknown."""
+    for metric in metrics:
+        if not isinstance(metric.name, str):
+            raise PayloadError("not a Sparkplug B payload", "a name is not UTF-8")
+        name = path + metric.name if metric.name else aliases.get(str(metric.alias))
+        require_name(name or "")
+        if not metric.template_value.is_definition:
+            yield name, metric
+            if name is not None:
+                yield from _named(metric.template_value.metrics, aliases, f"{name}/")
+
+
 def _born(payload: Any) -> Device:
-    for metric in payload.metrics:
-        require_name(metric.name)
+    metrics = [(name, metric) for name, metric in _named(payload.metrics, {}) if name]
     return Device(
-        names={str(m.alias): m.name for m in payload.metrics if m.HasField("alias")},
-        types={m.name: m.datatype for m in payload.metrics},
+        names={str(metric.alias): name for name, metric in metrics if metric.HasField("alias")},
+        types={name: metric.datatype for name, metric in metrics},
         session=_session(payload),
     )
 
@@ -140,18 +154,23 @@ def _born(payload: Any) -> Device:
 def _changes(
     payload: Any, device: Device, fields: Fields, is_birth: bool
 ) -> dict[int, dict[str, float]] | None:
-    """The new values by their times; None if an alias is not known."""
+    """The new values by their times; None if they can't be read without a birth."""
     changes: dict[int, dict[str, float]] = {}
-    for metric in payload.metrics:
-        name = metric.name or device.names.get(str(metric.alias))
-        if name is None:
+    for name, metric in _named(payload.metrics, device.names):
+        datatype = metric.datatype or device.types.get(name or "")
+        # A signed number travels in an unsigned field, and only its type tells.
+        untyped = datatype is None and (
+            metric.HasField("int_value") or metric.HasField("long_value")
+        )
+        if name is None and is_birth:
+            continue
+        if name is None or (untyped and not name.startswith(_CONTROL)):
             return None
-        datatype = metric.datatype or device.types.get(name, wire.BOOLEAN)
-        numeric = datatype in wire.NUMERIC and not name.startswith(_CONTROL)
+        numeric = (datatype is None or datatype in wire.NUMERIC) and not name.startswith(_CONTROL)
         if numeric and not metric.is_historical and fields.is_channel(name):
             # A birth repeats each metric's last change, however old: it is one sample, of now.
             stamp = payload.timestamp if is_birth else metric.timestamp or payload.timestamp
-            changes.setdefault(stamp, {})[name] = wire.value_of(metric, datatype)
+            changes.setdefault(stamp, {})[name] = wire.value_of(metric, datatype or 0)
     return changes
 
 

@@ -3,10 +3,13 @@
 import functools
 import math
 import time
+import zlib
 from typing import Any
 
 from streams.errors import PayloadError
+from streams.payloads.limits import MAX_BYTES
 
+COMPRESSED = "SPBV1.0_COMPRESSED"
 BOOLEAN = 11
 NUMERIC = range(1, BOOLEAN + 1)
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
@@ -24,10 +27,19 @@ _FIELDS = {
         "float_value": (12, "float"),
         "double_value": (13, "double"),
         "boolean_value": (14, "bool"),
+        "string_value": (15, "string"),
+        "template_value": (18, "Template"),
     },
+    "Template": {"metrics": (2, "*Metric"), "is_definition": (5, "bool")},
     "PropertySet": {"keys": (1, "*string"), "values": (2, "*PropertyValue")},
     "PropertyValue": {"int_value": (3, "uint32")},
-    "Payload": {"timestamp": (1, "uint64"), "metrics": (2, "*Metric"), "seq": (3, "uint64")},
+    "Payload": {
+        "timestamp": (1, "uint64"),
+        "metrics": (2, "*Metric"),
+        "seq": (3, "uint64"),
+        "uuid": (4, "string"),
+        "body": (5, "bytes"),
+    },
 }
 _VALUES = ("double_value", "float_value", "int_value", "long_value", "boolean_value")
 
@@ -64,11 +76,25 @@ def parse(data: bytes) -> Any:
 
     try:
         payload = payload_type().FromString(data)
-    except DecodeError:
+        if payload.uuid == COMPRESSED:
+            payload = payload_type().FromString(_inflated(payload.body))
+    except (DecodeError, zlib.error):
         raise PayloadError("not a Sparkplug B payload") from None
-    if not all(isinstance(metric.name, str) for metric in payload.metrics):
-        raise PayloadError("not a Sparkplug B payload", "a name is not UTF-8")
     return payload
+
+
+def _inflated(body: bytes) -> bytes:
+    """GZIP or DEFLATE, with its header or bare."""
+    has_header = body[:2] == b"\x1f\x8b" or (
+        body[:1] == b"\x78" and not int.from_bytes(body[:2]) % 31
+    )
+    inflater = zlib.decompressobj(32 + zlib.MAX_WBITS if has_header else -zlib.MAX_WBITS)
+    data = inflater.decompress(body, MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise PayloadError(f"a payload above {MAX_BYTES:,} bytes", "once it is decompressed")
+    if not inflater.eof:
+        raise zlib.error
+    return data
 
 
 def value_of(metric: Any, datatype: int) -> float:

@@ -112,6 +112,8 @@ class Judging:
         if not stream.is_routine(values):
             values, made = self._fit_keys(stream, values)
             changes = _both(changes, made)
+            if not (values or made.problems):  # it had only a battery's level, or the like
+                return changes
         verdict = stream.judge(values, time)
         if self._traces is not None:
             self._traces.add(

@@ -3,32 +3,42 @@
 import dataclasses
 import math
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 import msgspec
+import numpy as np
 
 from detector import Event, ModelError, Verdict
+from detector.arrays import Floats
 from detector.detector import HostedDetector
 from detector.names import fold
 from detector.times import duration, seconds
 from streams.config import StreamConfig
 from streams.named import NamedDetector, Notice
 from streams.payloads.sparkplug import NAMESPACE
-from streams.samples import Keys, Reading, Ruling, Timeline, respelled
+from streams.roles import hints, radio_settings
+from streams.samples import Inspection, Keys, Reading, Ruling, Timeline, respelled
 from streams.service.changes import Announcement, Changes
 from streams.service.clock import Moment
 from streams.service.live.alarms import Alarms
 from streams.service.live.silence import SHORTEST, Rhythm
 from streams.text import format_time
 
+MOST_DOUBTS = 3
+INSPECTED = 32  # samples at a time
+
 Silence = Literal["noticed", "announced"]
 
 
 @dataclass
 class LiveStream:
-    """These fields are what a state folder stores. `asked` are the channels that settings name."""
+    """These fields are what a state folder stores.
+
+    `asked` are the channels that settings name, and `dropped` those that are no longer read.
+    A stream that is `superseded` has been parted into others.
+    """
 
     named: NamedDetector
     topic: str
@@ -41,21 +51,31 @@ class LiveStream:
     silence: Silence | None = None
     silences: int = 0
     score: float | None = None
+    inspection: Inspection = field(default_factory=Inspection)
+    doubts: list[str] = field(default_factory=list)
+    dropped: set[str] = field(default_factory=set)
+    superseded: bool = False
 
     def __post_init__(self) -> None:
         self.name, self.detector = self.named.name, self.named.detector
-        self._known = set(self.detector.channels)
+        self._known = set(self.detector.channels) - self.dropped
+        self._asks_for: Callable[[str], bool] = self._known.__contains__
+        self._rows, self._row = np.empty((0, 0)), 0
         self._patience: float | None = None
         self._reports_changes = False
 
     @classmethod
     def start(cls, reading: Reading, config: StreamConfig, now: Moment) -> Self:
         """Raises `ValueError` if the reading does not fit the settings."""
-        origin, channels = uuid.uuid4().hex[:12], list(reading.sample)
+        origin, channels = (
+            uuid.uuid4().hex[:12],
+            list(Keys().readings(reading.sample, config.asks_for)),
+        )
         named = NamedDetector.start(reading.stream, origin, channels, config, live=True)
         if reading.time is None:
             named.detector.expect_arrival_times()
         stream = cls(named, reading.topic, Rhythm(now.steady, now.steady), now.wall)
+        stream.keys.accompanied = not all(map(hints.stepwise, channels))
         stream._take_settings(config)
         return stream
 
@@ -77,6 +97,8 @@ class LiveStream:
 
     def admit(self, reading: Reading, now: Moment, listening_since: float) -> Ruling:
         ruling = self.timeline.admit(reading, now.wall, self.detector.needs_times)
+        if reading.doubt and reading.doubt not in self.doubts and len(self.doubts) < MOST_DOUBTS:
+            self.doubts.append(reading.doubt)
         if ruling.case.alive:
             self.last_seen = now.wall
         if ruling.case.alive or reading.copy != "retained":
@@ -90,11 +112,14 @@ class LiveStream:
     def sort(self, values: dict[str, float]) -> tuple[dict[str, float], list[str]]:
         """The values under their channels' own spelling, and the keys that should be channels."""
         values = respelled(values, self._known, [n for n in self.asked if n in self._known])
+        values = self.keys.readings(values, self._is_wanted)
         return values, [] if self.named.closed else self.keys.admit(values, self._known)
 
     def widen(self, names: Iterable[str]) -> None:
         for name in names:
-            self.detector.add_channel(name)
+            if name not in self.dropped:
+                self.detector.add_channel(name)
+            self.dropped.discard(name)
             self._known.add(name)
 
     def known(self, values: dict[str, float]) -> dict[str, float]:
@@ -103,6 +128,7 @@ class LiveStream:
     def judge(self, values: dict[str, float], time: float | None) -> Verdict:
         verdict = self.detector.process(values, time)
         self.score = verdict.score
+        self._inspect(self.detector.latest[0])
         return verdict
 
     def tell(self, events: Iterable[Event]) -> Changes:
@@ -157,14 +183,25 @@ class LiveStream:
         settings = dataclasses.replace(config.detector, solver="quadrature")
         restarted, events = self.detector.reconfigure(settings, config.model)
         self._take_settings(config)
+        self.doubts.clear()  # any that still holds comes again
         changes = self.tell(events) if restarted or settings != before else Changes()
+        if misread := self._misread(config):
+            self.dropped.update(misread)
+            self._known -= self.dropped
+            self.keys.accompanied = True
+            changes += self.tell(
+                self.detector.clear(f"no longer read as readings: {', '.join(misread)}")
+            )
         if self.silence == "noticed" and self._patience == math.inf:
             changes += self.end_silence("silent_after is now never", now)
         return restarted, changes
 
     def summary(self) -> dict[str, Any]:
         shelved_until = self.alarms.shelved_until
-        return self.named.summary() | {
+        summary = self.named.summary()
+        return summary | {
+            "channels": [name for name in summary["channels"] if name not in self.dropped],
+            "notes": (*summary["notes"], *self.doubts, *self.inspection.notes()),
             "active": bool(self.alarms.open),
             "silent": self.silence is not None,
             "score": self.score,
@@ -176,7 +213,33 @@ class LiveStream:
             "lost": self.timeline.lost,
         }
 
+    def _misread(self, config: StreamConfig) -> list[str]:
+        """Channels that an earlier release, or other settings, took for readings."""
+        known = [name for name in self.detector.channels if name in self._known]
+        radio = radio_settings(known)
+        steps = [name for name in known if hints.stepwise(name) and name not in self.keys.lively]
+        found = [
+            n for n in known if (self.topic and hints.bookkeeping(n)) or n in radio or n in steps
+        ]
+        found = [name for name in found if not (config.asks_for(name) or self.named.closed)]
+        return found if len(found) < len(known) else []
+
+    def _is_wanted(self, name: str) -> bool:
+        return name in self._known or self._asks_for(name)
+
+    def _inspect(self, row: Floats) -> None:
+        if self._rows.shape[1] != len(row):
+            self._rows, self._row = np.empty((INSPECTED, len(row))), 0
+        self._rows[self._row] = row
+        self._row = (self._row + 1) % INSPECTED
+        if not self._row:
+            self.inspection.add(self.detector.channels, self._rows)
+
     def _take_settings(self, config: StreamConfig) -> None:
+        self._asks_for = config.asks_for
+        for name, codes in self.inspection.codes.items():
+            for code in config.source.codes | config.channel(name).codes:
+                codes.pop(code, None)
         after = config.source.silent_after
         self.asked, self.named.closed = config.named, config.model is not None
         self._patience = (

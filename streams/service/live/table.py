@@ -48,12 +48,14 @@ class StreamTable:
         leaving = self._making_way(reading.topic, needed)
         if retired:
             self.capacity.release(retired.name, retired.topic)
-            retired.topic = reading.topic
+            retired.topic, retired.superseded = reading.topic, False
             self._measure(retired)
             changes = self._watch(retired, now)
         else:
             changes = self._start(reading, config, now)
-        for name in leaving:
+        if (whole := self.watched.get(reading.replaces or "")) and whole.name != reading.stream:
+            changes += self._supersede(whole, now)
+        for name in filter(self.watched.__contains__, leaving):
             changes += self.remove(name, "it has made way for another topic's stream", now)
         return changes
 
@@ -73,7 +75,7 @@ class StreamTable:
         self._config, changes = config, Changes()
         self.capacity.configure(config.service)
         for stream in [*self.watched.values(), *self.retired.values()]:
-            if wanted(stream):
+            if wanted(stream) and not stream.superseded:
                 changes += self._watch(stream, now)
             elif self.watched.pop(stream.name, None):
                 self.retired[stream.name] = stream
@@ -122,6 +124,14 @@ class StreamTable:
         if len(self.watched) <= LOGGED_STREAMS:
             log.info("new stream %s: %s", stream.name, ", ".join(stream.detector.channels[:20]))
         return stream.tell([])
+
+    def _supersede(self, stream: LiveStream, now: Moment) -> Changes:
+        note = "it held several streams mixed, and each is now watched apart"
+        log.warning("%s: %s", stream.name, note)
+        if _is_dispensable(stream):
+            return self.remove(stream.name, note, now)
+        stream.superseded, self.retired[stream.name] = True, self.watched.pop(stream.name)
+        return stream.clear(note, now)
 
     def _watch(self, stream: LiveStream, now: Moment) -> Changes:
         self.retired.pop(stream.name, None)

@@ -1,0 +1,23 @@
+"""A column of text to numbers."""
+
+import math
+
+import polars as pl
+
+from streams.text import Spelling, read_cell
+
+
+def read_column(column: pl.Series, spelling: Spelling) -> pl.Series:
+    """Floats, with NaN for missing cells and null for unreadable ones."""
+    if column.dtype != pl.String:
+        return column.cast(pl.Float64).fill_null(math.nan)
+    text = column.fill_null("").str.strip_chars()
+    plain = text
+    if spelling.decimal == "comma":
+        plain = text.str.replace(".", "!", literal=True).str.replace(",", ".", literal=True)
+    values = plain.cast(pl.Float64, strict=False)
+    if not values.null_count():
+        return values
+    others = text.filter(values.is_null()).unique()
+    read = pl.Series([read_cell(cell, spelling) for cell in others], dtype=pl.Float64)
+    return values.fill_null(text.replace_strict(others, read, default=None))

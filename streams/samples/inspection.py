@@ -1,0 +1,101 @@
+"""Signs that a stream is misread: codes among its values, or nothing that moves."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from detector.arrays import Floats
+
+FAR = 5  # a code lies this many widths of the other values away from them
+FAR_BELOW_ZERO = 0.25  # or this many, if it is negative and they are not
+FEWEST_OTHERS = 4  # different values
+MOST_CODES, CODES_A_SIDE = 24, 3
+FEWEST_CONSTANT = 30
+
+
+@dataclass
+class Inspection:
+    """`codes` has, for each channel, the values that lay far outside the rest, and how often.
+
+    They are only named. One that was dropped unasked might have been the fault.
+    """
+
+    codes: dict[str, dict[float, int]] = field(default_factory=dict)
+    constants: dict[str, float] | None = field(default_factory=dict)
+    samples: int = 0
+
+    def add(self, channels: tuple[str, ...], rows: Floats) -> None:
+        """Rows of a few dozen samples or more."""
+        low, high = np.fmin.reduce(rows), np.fmax.reduce(rows)
+        self.samples += len(rows)
+        if self.constants is not None:
+            pairs = [(n, v) for n, v in zip(channels, low.tolist(), strict=True) if v == v]
+            moved = (low < high).any() or any(
+                self.constants.setdefault(n, v) != v for n, v in pairs
+            )
+            self.constants = None if moved else self.constants
+        # Few channels have a hole at an end of their range, and only those are looked at closely.
+        margin = FAR_BELOW_ZERO / (1 + FAR_BELOW_ZERO) * (high / 2 - low / 2)
+        with np.errstate(over="ignore"):
+            crowded = ((rows > low) & (rows < low + margin)).any(axis=0)
+            crowded &= ((rows < high) & (rows > high - margin)).any(axis=0)
+        suspect = ~crowded & (low < high) & (_is_round(low) | _is_round(high))
+        for place, name in enumerate(channels if self.codes or suspect.any() else ()):
+            if suspect[place] or name in self.codes:
+                self._look(name, rows[:, place])
+
+    def notes(self) -> list[str]:
+        notes = []
+        found = {n: {c: k for c, k in codes.items() if k > 1} for n, codes in self.codes.items()}
+        if found := {name: codes for name, codes in found.items() if codes}:
+            places = [f"{c:.10g} in {n} ({k:,} times)" for n in found for c, k in found[n].items()]
+            flag = ",".join(dict.fromkeys(f"{c:.10g}" for codes in found.values() for c in codes))
+            notes.append(
+                f"values far outside the rest keep coming, and are judged: {', '.join(places[:6])}"
+                f"{', ...' * (len(places) > 6)}. If they mean no reading, give --missing {flag}"
+            )
+        if self.constants and self.samples >= FEWEST_CONSTANT:
+            notes.append(
+                "every channel has been constant so far. If the readings are elsewhere in the "
+                "data, see `tailfence check` for what is left out, and give --channels"
+            )
+        return notes
+
+    def _look(self, name: str, column: Floats) -> None:
+        values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+        codes = self.codes.get(name, {})
+        for code in {*codes, *_outlying(values)}:
+            if times := int(counts[values == code].sum()):
+                codes[code] = codes.get(code, 0) + times
+        if codes:
+            self.codes[name] = codes
+        if sum(map(len, self.codes.values())) > MOST_CODES:  # those that came once were spikes
+            recurring = {n: {c: k for c, k in cs.items() if k > 1} for n, cs in self.codes.items()}
+            kept = [(name, codes) for name, codes in recurring.items() if codes][:MOST_CODES]
+            self.codes = {name: dict(list(codes.items())[:MOST_CODES]) for name, codes in kept}
+
+
+def _outlying(values: Floats) -> list[float]:
+    """Of different values in rising order, the few at either end that lie far from the rest."""
+    found: list[float] = []
+    for below in range(CODES_A_SIDE + 1):
+        for above in range(CODES_A_SIDE + 1):
+            ends = [*values[:below].tolist(), *values[len(values) - above :].tolist()]
+            if len(values) - len(ends) < FEWEST_OTHERS or len(ends) <= len(found):
+                continue
+            low, high = values[[below, -1 - above]].tolist()
+            reach = FAR_BELOW_ZERO if low >= 0 else FAR
+            if all(
+                (end < 0 and low - end > reach * (high - low))
+                or max(low - end, end - high) > FAR * (high - low)
+                for end in ends
+            ):
+                found = ends
+    # Zero is far more often a machine that is off.
+    return [value for value in found if value and _is_round(np.array(value))]
+
+
+def _is_round(values: Floats) -> np.ndarray:
+    """Whole, or with only nines after the point, as codes are."""
+    fraction = np.abs(values) % 1
+    return np.asarray((fraction == 0) | (np.abs(fraction - 0.9) < 1e-6) | (fraction > 0.9899))
