@@ -34,11 +34,22 @@ def series_in(node: Any, depth: int = 0, names: list[str] | None = None) -> list
         return [Series((), rows)] if rows else []
     if not all(type(item) is dict for item in node):
         return []
-    inner = series_in(node[0], depth + 1)
-    if any(len(series.rows) > 1 for series in inner) or not (timing := Timing.of(node[:SAMPLED])):
+    inner, rows = series_in(node[0], depth + 1), _unwrapped(node)
+    if any(len(series.rows) > 1 for series in inner) or not (timing := Timing.of(rows[:SAMPLED])):
         return list(_in_items(node, depth)) if inner or len(node) <= SAMPLED else []
-    rows = [timing.timed(row) for row in node]
+    rows = [timing.timed(row) for row in rows]
     return [Series((), rows)] if len(rows[0]) > 1 else []
+
+
+def _unwrapped(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Rows that have their time one level down, as GeoJSON's do under `properties`."""
+    if any(map(is_time, rows[0].values())):
+        return rows
+    for key, child in rows[0].items():
+        if type(child) is dict and any(hints.time(k) and is_time(v) for k, v in child.items()):
+            nested = (row for row in rows if type(row.get(key)) is dict)
+            return [{k: v for k, v in row.items() if k != key} | row[key] for row in nested]
+    return rows
 
 
 def _in_object(node: dict[str, Any], depth: int) -> list[Series]:

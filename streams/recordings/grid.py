@@ -145,6 +145,8 @@ def _first_data_row(rows: Sequence[Row], width: int, filled: int) -> int:
     def wordy(cells: list[str]) -> bool:
         words = [c for i, c in enumerate(cells) if i in valued and c and not _is_data([c])]
         words = [word for word in words if word.lower() not in MISSING]
+        if any(_is_time(cells[i]) for i in timed if i < len(cells)):
+            return False
         return bool(words) and (
             2 * len(words) >= len(valued) or (0 in valued and cells[0] in words)
         )

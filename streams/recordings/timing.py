@@ -10,7 +10,7 @@ import polars as pl
 from detector.arrays import Floats
 from streams.config import SourceSettings
 from streams.config.schema import names
-from streams.recordings.cells import Cells, as_numbers, named
+from streams.recordings.cells import Cells, as_numbers, named, sample_of
 from streams.recordings.grid import is_unnamed
 from streams.recordings.notes import Notes
 from streams.recordings.stamps import Clock
@@ -23,6 +23,7 @@ _DIGITS = re.compile(r"([01]\d|2[0-4])([0-5]\d){1,2}")
 _ZONE_IN_TEXT = re.compile(
     r"(?:GMT|UTC)(?: ?[+-]\d\d?(?::?\d\d)?)?|[A-Z][a-z]+/[A-Z][\w/-]+|\b[A-Z]{3,4}\b"
 )
+_DATE_AND_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])")
 _MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 
 
@@ -145,16 +146,20 @@ def _spelled(cells: Cells, free: list[str], order: DateOrder | None) -> TimeColu
             for n in rest
             if (hints.time(n) or n in after) and all(map(_DIGITS.fullmatch, cells.sample(n)))
         ]
-        if clocks:
-            return TimeColumns(date, clocks[0])
-    counted = _counted(cells, rest).whole
-    if counted and not hints.time(date) and cells.distinct(counted) > cells.distinct(date):
+    found = TimeColumns(date, clocks[0] if dateless and clocks else None)
+    counted, timed = _counted(cells, rest).whole, bool(found.clock) or not dateless
+    if (
+        counted
+        and not found.clock
+        and not hints.time(date)
+        and cells.distinct(counted) > cells.distinct(date)
+    ):
         return TimeColumns(counted)
     numbers = {name: cells.numbers(name) for name in cells.numeric(rest)}
-    if not any(hints.part("hour" if dateless else "millisecond", name) for name in numbers):
-        return TimeColumns(date)
-    whole, _ = Clock(date, order or "dmy").read(cells.head[date])
-    return TimeColumns(date, parts=find_parts(numbers, whole, timed=not dateless))
+    if any(hints.part("millisecond" if timed else "hour", name) for name in numbers):
+        whole, _ = Clock(date, order or "dmy").read(_joined(cells.head, found))
+        found.parts = find_parts(numbers, whole, timed=timed)
+    return found
 
 
 def _counted(cells: Cells, free: list[str]) -> TimeColumns:
@@ -191,6 +196,8 @@ def _is_clock(name: str, cells: Cells) -> bool:
 def is_date(name: str, cells: Cells) -> bool:
     if isinstance(cells.head[name].dtype, pl.Datetime | pl.Date):
         return True
+    if len(set(sample := cells.sample(name))) > 2 and all(map(_DATE_AND_HOUR.fullmatch, sample)):
+        return True
     if not cells.most(name, is_moment):
         return False
     # Digits alone, as in 20240314, are a date only if all of them are.
@@ -211,6 +218,10 @@ def _is_zone(name: str, cells: Cells) -> bool:
 def _joined(frame: pl.DataFrame, columns: TimeColumns) -> pl.Series:
     column = frame[columns.whole or ""]
     if not columns.clock:
+        if len(sample := sample_of(column.head(60))) > 2 and all(
+            map(_DATE_AND_HOUR.fullmatch, sample)
+        ):
+            return column.cast(pl.String) + "00"
         is_dotted = (
             column.dtype == pl.String and column.head(20).str.contains(r"^\d\d?\.\d\d\.\d\d$").all()
         )

@@ -24,7 +24,10 @@ _KEY = re.compile(
     r"|series|topic|name|id|idx|channel|mac|serial|dev ?eui|address"
 )
 _VALUE = re.compile(r"(var ?|item ?|tag ?)?(value|val)|state|v|wert|messwert|reading|result")
-_QUALITY = re.compile(r"(.* )?(quality|validity|valid|qc|qa|qf|flag|cd)( (flag|code))?|q|qc .*")
+_QUALITY = re.compile(
+    r"(.* )?(quality|qual|validity|valid|qc|qa|qf|flag|cd)( (flag|code))?"
+    r"|q|qc .*|(is )?good|questionable|substituted"
+)
 _COUNT = re.compile(r"|index( level \d+)?|idx|id|row|no|nr|n|sample|seq|record|rec|scan|step|t|k")
 _SEQUENCE = re.compile(r"seq( ?no|uence( ?number)?)?|f ?cnt")
 _BOOKKEEPING = re.compile(
@@ -32,6 +35,7 @@ _BOOKKEEPING = re.compile(
     r"|seq( ?no)?|sequence( ?number)?|f ?cnt|f ?port|up ?time( ?sec)?|version|firmware|date code"
     r"|rssi|rsrp|rsrq|snr|lqi|link ?quality|spreading factor|data ?rate|code rate"
     r"|epoch|time ?stamp|ts|unix ?time|last (seen|updated|changed))"
+    r"|rec(ord)? ?(no|nr|num|number)?|(msg|message|packet|frame) ?(no|num|number|count|counter)"
     r"|(wifi|update|rx metadata|rx info|tx info) .*"
 )
 _STEPWISE = re.compile(

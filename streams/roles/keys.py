@@ -54,7 +54,7 @@ def find_keys(
         if (times and _starts_again(times, column)) or (hinted and is_text and _cycles(column)):
             return Finding([name])
         smoother = (_is_smoother(column, values) for values in others[:3])
-        if (is_text or hinted) and _is_mixed(column) and any(smoother):
+        if (is_text or hinted or _takes_turns(column)) and _is_mixed(column) and any(smoother):
             return Finding([name])
     if repeated and times and len(times) >= 10:
         return Finding([], "many rows share a time, and nothing was found that tells them apart")
@@ -76,7 +76,7 @@ def _separating(
     able = [
         name
         for name in ranked
-        if name not in readings or hints.key(name) or _is_roll_call(times, columns[name], at_once)
+        if name not in readings or hints.key(name) or len(set(columns[name])) <= 3 * at_once
     ]
     keys: list[str] = []
     rows: Sequence[Hashable] = times
@@ -95,12 +95,6 @@ def _separating(
     return [name for name in columns if name in sure]
 
 
-def _is_roll_call(times: Sequence[float], column: Column, at_once: int) -> bool:
-    """Whether most of the same values come at each time."""
-    pairs, values = len(set(zip(times, column, strict=True))), len(set(column))
-    return values <= at_once and pairs >= 0.8 * values * len(set(times))
-
-
 def _starts_again(times: Sequence[float], column: Column) -> bool:
     """Rows are grouped by the column, and time turns back where nearly every group begins."""
     steps = [b - a for a, b in itertools.pairwise(times)]
@@ -116,6 +110,13 @@ def _cycles(column: Column) -> bool:
     runs, values = sum(1 for _ in itertools.groupby(column)), len(set(column))
     counted = values > MOST_IN_TURN and all(str(value).isdigit() for value in column)
     return runs > max(values, len(column) / 10) and not counted
+
+
+def _takes_turns(column: Column) -> bool:
+    """Whether each value is nearly always followed by the same other one."""
+    pairs = collections.Counter(itertools.pairwise(column))
+    usual = sum(count for (a, b), count in pairs.most_common(len(set(column))) if a != b)
+    return usual >= 0.8 * len(column)
 
 
 def _is_mixed(column: Column) -> bool:

@@ -35,7 +35,7 @@ def trusted_flags(name: str, cells: Collection[str]) -> dict[str, bool] | None:
     numbers = {cell: read_value(cell) for cell in cells if cell[:1].isdigit()}
     if _OPC_GOOD in numbers.values():
         return {cell: (number or 0) >= _OPC_GOOD for cell, number in numbers.items()}
-    vouches = re.search("valid|quality", hints.words(name))  # a mere flag is set when it is bad
+    vouches = re.search("valid|qual|good", hints.words(name))  # a mere flag is set when it is bad
     if numbers:
         is_validity = hints.words(name).startswith("valid")
         return {cell: number == 1 for cell, number in numbers.items()} if is_validity else None

@@ -165,9 +165,11 @@ def _following(
     after = list(columns).index(parts[unit]) + 1 if unit in parts else len(columns)
     repeated = len(set(times(parts).tolist())) < len(next(iter(columns.values()), ()))
     for following in _NEXT.get(unit, ()):
+        adjacent = list(columns)[after : after + 1]
         hinted = [name for name in names if hints.part(_hint(following), name)]
-        hinted = hinted if repeated or following in ("month", "day", "doy", "hour") else []
-        unhinted = list(columns)[after : after + 1] if repeated and not hinted else []
+        if following in ("minute", "second") and not repeated:  # `min` may be a minimum
+            hinted = [name for name in hinted if name in adjacent]
+        unhinted = adjacent if repeated and not hinted else []
         for name in (*hinted, *unhinted):
             if name in names and _fits(following, columns[name]):
                 way = _following(following, parts | {following: name}, columns, whole)

@@ -71,6 +71,8 @@ WIDE = {
     "settings wider than the data": text("latitude,longitude,elevation,offset,zone\n52.5,13.4,38,0,GMT\n\ntime,a,b", "{t:%FT%H:%M},{a},{b}"),
     "a long block of settings": text("".join(f"Setting {n}\t{n}\t1.5\n" for n in range(300)) + "time\ta\tb", "{t}\t{a}\t{b}"),
     "remarks below": text("Site:\tshed\n\ntime,a,b", "{t:%Y%m%d:%H%M},{a},{b}", tail="\na: warmth, in degrees\nb: damp\n" * 6),
+    "milliseconds apart": text("Date,Time,Millitm,a,b", "{t:%m/%d/%Y,%T},0,{a},{b}"),
+    "features": json.dumps({"features": [{"id": "x", "properties": row} for row in objects()]}),
     "rows under any key": json.dumps({"channel": {"id": 1, "latitude": "5.5"}, "feeds": objects("created_at", entry_id=3)}),
     "rows deep down, timed by no hint": json.dumps({"ok": True, "x": {"y": objects("valid")}}, indent=1),
     "parallel arrays": json.dumps({"elevation": 3.5, "units": {"a": "m"}, "hourly": {"time": [f"{t:%FT%H:%M}" for t in AT], **BOTH}}),
@@ -89,6 +91,7 @@ LONG = {
     "ids that are numbers": (text("time,sensor_id,value", "{t},101,{a}\n{t},102,{b}"), "101 102"),
     "numbers with no hint": (text("zeit;wo;wieviel", "{t};7;{a}\n{t};9;{b}"), "7 9"),
     "words with no hint, and units": (text("time,unit,what,x", "{t},°C,p,{a}\n{t},°C,q,{b}"), "p q"),
+    "a historian's flags": (text("Tag,Timestamp,Value,Good,Questionable", "a,{t},{a},True,False\nb,{t},{b},True,False", tail=f"c,{AT[0]},0,False,True\n"), "a b"),
     "grouped by site": (text("# gauges\nagency_cd\tsite_no\tdatetime\tx\tx_cd\n5s\t15s\t20d\t14n\t10s", "AB\t001\t{t}\t{a}\tP") + text("", "AB\t002\t{t}\t{b}\tP"), "001 002"),
     "Prometheus": (json.dumps({"data": {"result": [{"metric": {"__name__": "t", "instance": n}, "values": [[t, str(v)] for t, v in zip(TIMES, x, strict=True)]} for n, x in BOTH.items()]}}), "rec/t/a rec/t/b"),
     "Graphite": (json.dumps([{"target": n, "datapoints": [*zip(x, TIMES, strict=True)]} for n, x in BOTH.items()]), "rec/a rec/b"),
@@ -120,6 +123,7 @@ def test_streams_with_times_of_their_own_and_with_two_keys(read):
         "p": 24,
         "q": 24,
     }
+    assert list(read(staggered.replace(",p,", ",1,").replace(",q,", ",2,"))) == ["1", "2"]
     crossed = text(
         "time,where,what,x", "\n".join(f"{{t}},{w},{q},{{a}}" for w in "NS" for q in "pq")
     )
@@ -174,10 +178,20 @@ def test_a_doubt_is_told_everywhere_with_its_flag(read, cli, tmp_path, content, 
     assert doubt in cli("replay", tmp_path / "rec", "--json").json()["streams"][0]["notes"]
 
 
+def test_a_date_and_an_hour_in_ten_digits(read):
+    (block,) = read(text("MESS_DATUM;a", "{t:%Y%m%d%H};{a}", ROWS[::6])).values()
+    assert block.times.tolist() == TIMES[::6]
+
+
 def test_an_instruments_header_block_with_no_times(read):
     head = "LabVIEW Measurement\t\nWriter_Version\t2\nDate\t2026/05/13\n***End_of_Header***\t\n\t\nChannels\t2\t\t\nSamples\t24\t24\t\nX0\t0.0\t0.0\t\n***End_of_Header***\t\t\t\nX_Value\ta\tb\tComment"
     (block,) = read(text(head, "\t{a}\t{b}")).values()
     assert (block.channels, block.times, block.values.T.tolist()) == (("a", "b"), None, [A, B])
+
+
+def test_a_first_row_with_a_bad_cell_is_no_header(read):
+    (block,) = read(text(f"time,a\n{START - timedelta(hours=1)},about 5", "{t},{a}")).values()
+    assert (block.channels, block.times.tolist()) == (("a",), TIMES)
 
 
 def test_a_channel_that_is_mostly_missing_is_still_a_channel(read):
