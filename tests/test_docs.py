@@ -104,7 +104,7 @@ def test_watching_a_broker_and_reading_an_alarm(broker, client, stack, tmp_path)
     client.send("plant/pump", *samples(600), *samples(5, 1, 50))
     until(lambda: all("raised" in reader.output for reader in readers))
     shown = set(re.findall(r'^ *"(\w+)":', README, re.MULTILINE))
-    assert shown <= client.events()[0].keys()
+    assert shown <= until(client.events)[0].keys()
 
 
 def test_replaying_the_water_flow_gives_what_the_readme_shows(tmp_path):
