@@ -5,6 +5,8 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, Literal
 
+from msgspec.structs import replace
+
 from streams.config import Config
 from streams.errors import PayloadError
 from streams.payloads import envelopes, line_protocol, sparkplug
@@ -175,7 +177,7 @@ def _from_now(records: Iterable[Record], arrival: float | None) -> Iterator[Reco
         if record.time is not None and record.time < envelopes.SENML_RELATIVE:
             dated |= bool(record.time)
             time = arrival + record.time if dated and arrival is not None else None
-            record = record._replace(time=time)
+            record = replace(record, time=time)
         yield record
 
 

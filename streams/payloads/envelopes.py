@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from msgspec.structs import replace
+
 from streams.errors import PayloadError
 from streams.payloads.documents import Series, series_in
 from streams.payloads.fields import Fields, Record, count, number
@@ -37,8 +39,10 @@ _RTL_433_RADIO = ("channel", "mic", "mod", "freq", "freq1", "freq2", "noise", "p
 _DOMOTICZ_VALUE = re.compile(r"[ns]value\d*")
 FEWEST_ROWS = 5  # of a table that lies beside readings, for the table to be what is meant
 _MARKS = frozenset(
-    {"fields", "metrics", "end_device_ids", "values", "MessageType", "Messages", "Payload"}
+    {"idx", "model", "aenergy", "method", "fields", "metrics", "end_device_ids", "values"}
+    | {"MessageType", "Messages", "Payload"}
 )
+_CONTAINERS = frozenset({dict, list})
 _SHELLY_NOISE = re.compile(r"(^|\.)(by_minute\.\d+|minute_ts|tF)$|^(sys|wifi|cloud|mqtt|ws)\.")
 
 
@@ -50,14 +54,14 @@ def recognise(node: Any) -> str:
         return "json"
     if listed and _is_senml(node[:3]):
         return "senml"
+    if _MARKS.isdisjoint(first):
+        return "json"
     if "idx" in first and not first.keys().isdisjoint(("nvalue", "svalue", "svalue1")):
         return "domoticz"
     if _has(first, "time", "model") and not first.keys().isdisjoint(("id", "channel")):
         return "rtl_433"
     if "aenergy" in first or str(first.get("method")).startswith("Notify"):
         return "shelly"
-    if _MARKS.isdisjoint(first):
-        return "json"
     if _has(first, "name", "fields") or _has(_first(first.get("metrics")), "name", "fields"):
         return "telegraf"
     if "end_device_ids" in first:
@@ -83,10 +87,11 @@ def plain(node: Any, fields: Fields) -> Iterator[Record]:
                 require_few_values(_size(shared) * len(items))
                 yield from (fields.record(shared | item) for item in items)
                 return
-    nested = type(node) is dict and not {dict, list}.isdisjoint(map(type, node.values()))
-    yield from (nested and not fields.has_time(node) and _tables(node, fields)) or [
-        fields.record(node)
-    ]
+    nested = type(node) is dict and not _CONTAINERS.isdisjoint(map(type, node.values()))
+    if nested and not fields.has_time(node) and (tables := _tables(node, fields)):
+        yield from tables
+    else:
+        yield fields.record(node)
 
 
 def zigbee2mqtt(node: Any, fields: Fields) -> Iterator[Record]:
@@ -99,7 +104,7 @@ def rtl_433(node: Any, fields: Fields) -> Iterator[Record]:
     for event in node if type(node) is list else [node]:
         record = fields.record(_without(event, _RTL_433_RADIO, fields))
         own = (str(event["model"]), str(event.get("id", event.get("channel"))))
-        yield record._replace(identity=record.identity or own * (not fields.source.stream_key))
+        yield replace(record, identity=record.identity or own * (not fields.source.stream_key))
 
 
 def domoticz(node: Any, fields: Fields) -> Iterator[Record]:
@@ -109,7 +114,7 @@ def domoticz(node: Any, fields: Fields) -> Iterator[Record]:
             parts = enumerate(values.pop("svalue").split(";"), start=1)
             values |= {f"svalue{place}": part for place, part in parts}
         own = (str(event["idx"]),) * (fields.source.stream_key != "none")
-        yield fields.untimed(values)._replace(identity=own)
+        yield replace(fields.untimed(values), identity=own)
 
 
 def shelly(node: Any, fields: Fields) -> Iterator[Record]:
@@ -117,7 +122,7 @@ def shelly(node: Any, fields: Fields) -> Iterator[Record]:
         node = node["params"] if node["method"] != "NotifyEvent" else {}
     record = fields.record(node)
     kept = {name: v for name, v in record.values.items() if not _SHELLY_NOISE.search(name)}
-    yield record._replace(values=kept)
+    yield replace(record, values=kept)
 
 
 def telegraf(node: Any, fields: Fields) -> Iterator[Record]:
@@ -125,7 +130,7 @@ def telegraf(node: Any, fields: Fields) -> Iterator[Record]:
         tags = [str(value) for _, value in sorted((metric.get("tags") or {}).items())]
         time = fields.time(metric.get("timestamp"))
         identity = (str(metric["name"]), *tags)
-        yield fields.untimed(metric["fields"])._replace(identity=identity, time=time)
+        yield replace(fields.untimed(metric["fields"]), identity=identity, time=time)
 
 
 def things_stack(node: Any, fields: Fields) -> Iterator[Record]:
@@ -135,7 +140,7 @@ def things_stack(node: Any, fields: Fields) -> Iterator[Record]:
         raise PayloadError("an uplink with no decoded_payload", "set a payload formatter")
     record = fields.untimed(node["uplink_message"]["decoded_payload"])
     sequence = count(node["uplink_message"].get("f_cnt"))
-    yield record._replace(time=fields.time(node.get("received_at")), sequence=sequence)
+    yield replace(record, time=fields.time(node.get("received_at")), sequence=sequence)
 
 
 def kepware(node: Any, fields: Fields) -> Iterator[Record]:
@@ -222,7 +227,7 @@ def _tables(node: Any, fields: Fields) -> list[Record]:
 def _timed(identity: tuple[str, ...], row: dict[str, Any], fields: Fields) -> Record:
     record = fields.record(row)
     time = fields.time(row.get("time")) if record.time is None else record.time
-    return record._replace(identity=identity + record.identity, time=time)
+    return replace(record, identity=identity + record.identity, time=time)
 
 
 def is_gateway(node: Any) -> bool:

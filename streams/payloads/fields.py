@@ -39,7 +39,7 @@ _VALUE_KEYS = ("value", "Value", "v", "val")
 _SLIPS = re.compile(r'("(?:[^"\\]|\\.)*+"?)|(?<![\w.+])(?<![eE]-)0+(?=\d)|,(?=\s*[}\]])')
 
 
-class Record(NamedTuple):
+class Record(msgspec.Struct, frozen=True, gc=False):
     """A sample inside a payload. `identity` tells it from other streams on the same topic.
 
     `tags` are fields that may turn out to do that too, and those that are `sure` do once they

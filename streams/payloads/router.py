@@ -4,6 +4,8 @@ import functools
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from msgspec.structs import replace
+
 from detector.names import find
 from streams.config import Config
 from streams.errors import PayloadError
@@ -89,7 +91,7 @@ class Router:
         if not self._config.has_rules:
             return readings
         ruled = ((reading, self._rules_of(reading.stream, reading.topic)) for reading in readings)
-        return [reading._replace(values=rules.sample(reading.values)) for reading, rules in ruled]
+        return [replace(reading, values=rules.sample(reading.values)) for reading, rules in ruled]
 
     def _find_rules(self, stream: str, topic: str) -> Rules:
         config = self._config.for_stream(stream, topic)
@@ -101,7 +103,7 @@ class Router:
             return [reading]
         if reading.copy == "retained":
             return []
-        member = reading if reading.time is not None else reading._replace(time=arrival)
+        member = reading if reading.time is not None else replace(reading, time=arrival)
         return self._ruled(
             [r for j in takers for r in j.add(self._joins.edit(j.name), member, now)]
         )
@@ -109,7 +111,7 @@ class Router:
     def _with_inputs(self, readings: list[Reading]) -> list[Reading]:
         if not self._config.input_topics:
             return readings
-        return [reading._replace(inputs=self._inputs_of(reading)) for reading in readings]
+        return [replace(reading, inputs=self._inputs_of(reading)) for reading in readings]
 
     def _inputs_of(self, reading: Reading) -> dict[str, float]:
         config = self._config.for_stream(reading.stream, reading.topic)

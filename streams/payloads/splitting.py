@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from msgspec.structs import replace
+
 from streams.payloads.fields import Record
 from streams.roles import find_keys, hints
 from streams.store import Memory
@@ -130,4 +132,4 @@ def _keyed(record: Record, keys: list[str]) -> Record:
     identity = (
         f"{tag:.15g}" if type(tag) is float else str(tag) for tag in found if tag is not None
     )
-    return record._replace(identity=(*record.identity, *identity), values=values)
+    return replace(record, identity=(*record.identity, *identity), values=values)

@@ -34,12 +34,12 @@ class Inspection:
                 self.constants.setdefault(n, v) != v for n, v in pairs
             )
             self.constants = None if moved else self.constants
-        # Few channels have a hole at an end of their range, and only those are looked at closely.
-        margin = FAR_BELOW_ZERO / (1 + FAR_BELOW_ZERO) * (high / 2 - low / 2)
-        with np.errstate(over="ignore"):
-            crowded = ((rows > low) & (rows < low + margin)).any(axis=0)
-            crowded &= ((rows < high) & (rows > high - margin)).any(axis=0)
-        suspect = ~crowded & (low < high) & (_is_round(low) | _is_round(high))
+        suspect = (low < high) & _is_round(np.array([low, high])).any(axis=0)
+        if suspect.any():  # few have a hole at an end of their range: only those are looked into
+            margin = FAR_BELOW_ZERO / (1 + FAR_BELOW_ZERO) * (high / 2 - low / 2)
+            with np.errstate(over="ignore"):
+                crowded = ((rows > low) & (rows < low + margin)).any(axis=0)
+                suspect &= ~(crowded & ((rows < high) & (rows > high - margin)).any(axis=0))
         for place, name in enumerate(channels if self.codes or suspect.any() else ()):
             if suspect[place] or name in self.codes:
                 self._look(name, rows[:, place])

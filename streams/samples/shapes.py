@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
+import msgspec
+
 from detector.arrays import Floats
 
 
@@ -16,7 +18,7 @@ class Message(NamedTuple):
     redelivered: bool = False
 
 
-class Reading(NamedTuple):
+class Reading(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """What a source said of one sample. `time` is in epoch seconds; a missing value is left out.
 
     `sequence` is the source's own count of its messages, and `inputs` came on another topic. `copy`

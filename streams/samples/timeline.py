@@ -126,7 +126,8 @@ class Timeline:
 
     def _remember(self, time: float, mark: bytes) -> None:
         self.last, self.newest, self.strays = time, max(self.newest, time), 0
-        self.lately = [*self.lately[-OVERTAKERS:], time]
+        del self.lately[:-OVERTAKERS]
+        self.lately.append(time)
         self.seen.add(mark, self.newest)
 
     def _count_odd(self, case: Case, reading: Reading) -> None:

@@ -1,7 +1,9 @@
 """What a stage of the service has made. These add up, until a commit makes them durable."""
 
-from dataclasses import dataclass, field
 from typing import NamedTuple, Self
+
+import msgspec
+from msgspec import field
 
 from calibration.request import Answer
 from streams.errors import PayloadError
@@ -10,7 +12,7 @@ from streams.samples import Reading
 from streams.service.clock import Moment
 
 
-class Entry(NamedTuple):
+class Entry(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """A line of the journal: a reading with when it came, or else an answer of the SDP."""
 
     stream: str
@@ -41,8 +43,7 @@ class Problem(NamedTuple):
         return cls(place, error.cause, error.detail)
 
 
-@dataclass(slots=True)
-class Changes:
+class Changes(msgspec.Struct, gc=False):
     """Streams that are `touched` have a new state. Those `saved` are snapshotted at once."""
 
     entries: list[Entry] = field(default_factory=list)

@@ -180,7 +180,9 @@ def test_sparkplug_reports_by_exception_until_death():
 def test_topics_are_joined_on_a_period_until_they_are_stale(tmp_path):
     joined = router(tmp_path, '[join.boiler]\ntopics = ["heat/+"]\nperiod = "10s"\nstale = "20s"')
     out = send(joined, "heat/in", b"40", T + 1) + send(joined, "heat/out", {"c": 60}, T + 2)
-    out += send(joined, "heat/in", b"41", T + 15) + [r[:3] for r in joined.tick(T + 60)]
+    out += send(joined, "heat/in", b"41", T + 15) + [
+        (r.stream, r.time, r.values) for r in joined.tick(T + 60)
+    ]
     assert out == [
         ("boiler", T + 10, {"heat/in": 40, "heat/out.c": 60}),
         ("boiler", T + 20, {"heat/in": 41, "heat/out.c": 60}),
