@@ -16,6 +16,7 @@ from calibration.request import Answer, Request
 from detector import pipeline, snapshot
 from detector.arrays import Floats
 from detector.compiled import KERNEL
+from detector.knowledge import Label, Limits
 from detector.pipeline import Block, Stream
 from detector.plant import Model
 from detector.prepare import Baseline, Keys, Order, as_floats, as_row, as_rows, as_time, as_times
@@ -252,6 +253,31 @@ class HostedDetector(Detector):
     def latest(self) -> tuple[Floats, Floats]:
         """The last sample's values, and those expected."""
         return self._values, self._last.expected[0]
+
+    @property
+    def band(self) -> Floats:
+        """Rows of each channel's least and greatest normal level, and of its normal error."""
+        return pipeline.band(self._stream)
+
+    @property
+    def warmup_left(self) -> int | None:
+        return pipeline.warmup_left(self._stream)
+
+    @property
+    def labels(self) -> dict[int, Label]:
+        """By the numbers of their incidents."""
+        return self._stream.knowledge.labels() if self._stream.knowledge else {}
+
+    def label(self, incident: int, label: Label | None) -> list[Event]:
+        """None takes a label back. An open incident that is normal is cleared."""
+        self._stream.know().label(incident, label)
+        raised = self._stream.incidents.raised
+        is_open = raised is not None and raised.incident == incident
+        return self.clear("it was labelled normal") if is_open and label == "normal" else []
+
+    def set_limits(self, limits: Iterable[Limits]) -> None:
+        """One for each channel."""
+        self._stream.set_limits(list(limits))
 
     def accept(self, answer: Answer) -> bool:
         return self._stream.threshold.accept(answer)

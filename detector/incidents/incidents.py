@@ -23,6 +23,7 @@ class Signal(enum.IntEnum):
     NEWS = 2  # the same, of what has not been told
     SETTLED = 3
     QUIET = 4  # no channel is out, and `off_delay` samples in a row were below the deadband
+    BREACH = 5  # of a limit, or of what was labelled a fault: the budget has no say
 
 
 # At the promised rate a healthy stream alarms every so often, so one alarm is no news. Several in a
@@ -36,9 +37,13 @@ class Signal(enum.IntEnum):
 # hovers at the threshold would raise and clear for ever.
 TRANSITIONS = transitions(
     {
-        Phase.CLEAR: {Signal.FAULT: Phase.SETTLING},  # raised
+        Phase.CLEAR: {Signal.FAULT: Phase.SETTLING, Signal.BREACH: Phase.SETTLING},  # raised
         Phase.SETTLING: {Signal.SETTLED: Phase.RAISED, Signal.QUIET: Phase.CLEAR},  # -, cleared
-        Phase.RAISED: {Signal.NEWS: Phase.SETTLING, Signal.QUIET: Phase.CLEAR},  # worsened, cleared
+        Phase.RAISED: {
+            Signal.NEWS: Phase.SETTLING,  # worsened
+            Signal.BREACH: Phase.SETTLING,  # worsened, as it is while settling too
+            Signal.QUIET: Phase.CLEAR,  # cleared
+        },
     }
 )
 
@@ -87,6 +92,13 @@ class Incidents(State):
         if self.changed and self.is_settling():
             self.budget.spend()
             self.since = 0
+
+    @compiled
+    def breach(self, time: float) -> None:
+        """In place of `advance`."""
+        self.budget.advance(time)
+        self.phase, self.changed = TRANSITIONS[self.phase, Signal.BREACH.value], True
+        self.since = 0
 
     def open(self, event: Event) -> Event:
         """Number the event that raises an incident, and keep it."""

@@ -29,7 +29,8 @@ class Novelty(State):
     """After a sample, `severities` has each channel's, and `severity` the stream's.
 
     `news` is the severity of what has not been told, on the channel `newest` or in the trouble.
-    `open` excursions go on, and one that was `adopted` has just become the new normal.
+    `open` excursions go on, and one that was `adopted` has just become the new normal. None does
+    while they are `held`. `least` has each channel's least rise and least fall that are told.
     """
 
     readings: Readings
@@ -43,11 +44,13 @@ class Novelty(State):
     aged_at: int = 0
     recovered_at: int = -RECOVERY
     to_known_mode: bool = False
+    held: bool = False
     features: tuple[Feature, ...] = derived()
     level: Level = derived()
     step: Step = derived()
     dwell: Dwell = derived()
     severities: Vector = derived()
+    least: Matrix = derived()
     severity: float = derived(0.0)
     news: float = derived(0.0)
     newest: int = derived(-1)
@@ -62,6 +65,7 @@ class Novelty(State):
         p = len(self.readings.columns)
         self.by_name = {n: self.by_name.get(n) or kind.blank(p) for n, kind in FEATURES.items()}
         self.features, self.severities = tuple(self.by_name.values()), np.zeros(p)
+        self.least = np.zeros((2, p))
         self.level, self.step, self.dwell = (self.by_name[k.name] for k in (Level, Step, Dwell))  # type: ignore[assignment]
 
     @classmethod
@@ -88,6 +92,13 @@ class Novelty(State):
         self.memory = max(memory, MEMORY / period) if period > 0 else memory
         self.lapse = max(LAPSE / period, LAPSE_SAMPLES) if period > 0 else LAPSE_UNTIMED
         self.patience, self.off_delay = patience, off_delay
+
+    def set_least_changes(self, by_column: Floats) -> None:
+        self.least = by_column[:, self.readings.columns]
+
+    @compiled
+    def hold(self, held: bool) -> None:
+        self.held = held
 
     @subroutine
     def observe(self, row: Floats, time: float, after_gap: bool) -> None:
@@ -179,6 +190,12 @@ class Novelty(State):
         name = f"the rise of {name}" if self.readings.is_total[j] else name
         return feature, feature.describe(self.readings, j, name, period)
 
+    def normal_range(self) -> Floats:
+        """Rows of the least and greatest lasting level; NaN for a total, or if none is known."""
+        envelope = self.level.envelope
+        high, low = np.maximum(envelope.settled, envelope.older).T
+        return np.where((high > -math.inf) & (self.readings.is_total == 0), [-low, high], math.nan)
+
     def cost(self, samples: int) -> float:
         p = len(self.severities)
         return samples * (100 + p * (15 * len(self.features) + p))
@@ -188,12 +205,7 @@ class Novelty(State):
         """Open and close the excursions, and find the severity and the news."""
         excursions, self.open = self.excursions, 0
         for j in range(len(self.severities)):
-            abrupt = lasting = 0.0
-            for i in range(len(self.features)):
-                if not self.features[i].abrupt:
-                    lasting = max(lasting, self.features[i].severity[j])
-                elif not (self._is_recovering() and excursions.high[j] < math.inf):
-                    abrupt = max(abrupt, self.features[i].severity[j])
+            abrupt, lasting = self._severities(j, False)
             severity = self.severities[j] = max(abrupt, lasting)
             # A young channel is known so little that only a jump to a new level is surely a fault.
             samples = self.readings.count[j] - excursions.age[j]
@@ -207,7 +219,8 @@ class Novelty(State):
             excursions.advance(j, severity)
             # One that is twice as long as all before it has lasted too.
             patience = min(self.patience, 2 * samples) if self.patience < math.inf else math.inf
-            lasted, is_back = excursions.age[j] > patience, excursions.back[j] >= self.off_delay
+            lasted = excursions.age[j] > patience and not self.held
+            is_back = excursions.back[j] >= self.off_delay
             if is_back and (lasted or excursions.is_over(j, self._longest_in_a_mode(j))):
                 self._close(j)
             elif lasted:
@@ -215,6 +228,9 @@ class Novelty(State):
                 self.adopted = True
             else:
                 self.open += 1
+                if self.least[0, j] or self.least[1, j]:
+                    abrupt, lasting = self._severities(j, True)
+                    severity = self.severities[j] = max(abrupt, lasting)
                 self.severity = max(self.severity, severity)
                 further = lasting if excursions.told[j] else severity
                 if (
@@ -222,6 +238,33 @@ class Novelty(State):
                     and further > self.news
                 ):
                     self.news, self.newest = further, j
+
+    @compiled
+    def _severities(self, j: int, that_matter: bool) -> tuple[float, float]:
+        """The gravest of a channel's abrupt features, and of its lasting ones."""
+        abrupt = lasting = 0.0
+        for i in range(len(self.features)):
+            feature = self.features[i]
+            if that_matter and not (feature.severity[j] and self._matters(feature, j)):
+                continue
+            if not feature.abrupt:
+                lasting = max(lasting, feature.severity[j])
+            elif not (self._is_recovering() and self.excursions.high[j] < math.inf):
+                abrupt = max(abrupt, feature.severity[j])
+        return abrupt, lasting
+
+    @subroutine
+    def _matters(self, feature: Feature, j: int) -> bool:
+        change, rise, fall = feature.change(self.readings, j), self.least[0, j], self.least[1, j]
+        if not feature.directed:
+            return bool(change >= min(rise, fall))
+        before, levels = self.readings.earlier[j, 3], self.level.envelope
+        was_out = (
+            -before > levels.lasting(j, LOW) if change > 0 else before > levels.lasting(j, HIGH)
+        )
+        if feature.abrupt and was_out:  # it only comes back from a change that did not matter
+            return False
+        return bool(change >= rise or -change >= fall)
 
     @subroutine
     def _close(self, j: int) -> None:

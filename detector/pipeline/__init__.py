@@ -4,7 +4,7 @@ from detector.pipeline.block import Block
 from detector.pipeline.export import learned_model
 from detector.pipeline.fitting import begin, reconfigure, relearn, train
 from detector.pipeline.notices import blame
-from detector.pipeline.reporting import close, status
+from detector.pipeline.reporting import band, close, status, warmup_left
 from detector.pipeline.stepping import advance, collect, peek, settle
 from detector.pipeline.stream import Stream
 
@@ -12,6 +12,7 @@ __all__ = [
     "Block",
     "Stream",
     "advance",
+    "band",
     "begin",
     "blame",
     "close",
@@ -23,4 +24,5 @@ __all__ = [
     "settle",
     "status",
     "train",
+    "warmup_left",
 ]

@@ -1,8 +1,8 @@
 """The path of every sample. The loop only calls the stages, in order.
 
-    row → prepare → estimate → measure → threshold → novelty → incidents → verdict
-                       ↑                     ↑          │          │
-                       └────── learning ─────┴──────────┴──────────┘
+    row → prepare → estimate → measure → threshold → novelty → knowledge → incidents → verdict
+                       ↑                     ↑          │                      │
+                       └────── learning ─────┴──────────┴──────────────────────┘
 
 Whatever is rare and needs NumPy, such as a refit or an event, stops the loop: see `stepping`.
 """
@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from detector.arrays import Floats, Layout, Matrix, Vector
 from detector.compiled import Job, compiled, derived, state
+from detector.knowledge import Alarm
 from detector.learning import Familiarity
-from detector.novelty import Novelty
 from detector.pipeline.fit import Fit
 from detector.pipeline.stream import Stream
 
@@ -41,6 +41,7 @@ class Block(Job):
     expected: Matrix
     trial: bool = False
     outgrown: bool = derived(False)
+    alarm: int = derived(0)
 
     @classmethod
     def of(cls, stream: Stream, rows: Floats, times: Floats, trial: bool = False) -> Self:
@@ -73,7 +74,7 @@ class Block(Job):
             if math.isnan(score):
                 fit.interrupt(1.0)
             else:
-                due = self._advance(fit, row, time, score)
+                due = self._advance(fit, t, score)
             baseline.counters.advance(row)
             pace.count(1, time)
             if pace.measure() or due:
@@ -82,13 +83,18 @@ class Block(Job):
 
     @compiled
     def _run_warming(self, start: int, stop: int) -> tuple[int, bool]:
-        """With no model yet, there are only the envelopes."""
+        """With no model yet, there are only the envelopes and the limits."""
         stream, novelty = self.stream, self.stream.novelty
         for t in range(start, stop):
             stream.pace.count(1, self.times[t])
+            severity = news = 0.0
             if novelty is not None:
                 novelty.observe(self.rows[t], self.times[t], False)
-                if stream.warns_early and self._tell(novelty, True, self.times[t]):
+                if stream.warns_early:
+                    severity, news = novelty.severity, novelty.news
+            if stream.warns_early or stream.knowledge is not None:
+                self._tell(t, severity, news, True, Alarm.NONE)
+                if self._has_news():
                     return t + 1, True
         return stop, False
 
@@ -126,16 +132,21 @@ class Block(Job):
         return score
 
     @compiled
-    def _advance(self, fit: Fit, row: Floats, time: float, score: float) -> bool:
+    def _advance(self, fit: Fit, t: int, score: float) -> bool:
         """Move each stage past the sample just scored. Says whether something is due."""
         stream, sample, estimator, measures = self.stream, fit.sample, fit.estimator, fit.measures
-        threshold, incidents = stream.threshold, stream.incidents
+        row, time, threshold, incidents = (
+            self.rows[t],
+            self.times[t],
+            stream.threshold,
+            stream.incidents,
+        )
         policy, admission, season = fit.policy, fit.admission, stream.baseline.season
 
         fit.presence.advance(sample, row)
         estimator.advance(sample.standard, threshold.value)
         incidents.evidence.advance(score, measures.fired().smoothed)
-        familiarity = self._decide(fit, row, time, score)
+        familiarity = self._decide(fit, t, score)
 
         if sample.missing and admission.is_open(policy):
             estimator.learn_missing()
@@ -150,36 +161,67 @@ class Block(Job):
 
         stream.recurrence.advance(score > 1, policy.is_troubled(), threshold.rate)
         self.outgrown = familiarity != Familiarity.NONE and score > OUTGROWN and stream.may_relearn
-        needs_new_model = fit.presence.has_vanished() or policy.has_lasted() or self.outgrown
+        lasted = policy.has_lasted() and not stream.is_held()
+        needs_new_model = fit.presence.has_vanished() or lasted or self.outgrown
         if stream.novelty is not None:
             needs_new_model |= stream.novelty.readings.found_total >= 0
-        has_news = incidents.changed or stream.recurrence.changed
+        has_news = self._has_news() or stream.recurrence.changed
         return has_news or needs_new_model or threshold.is_due(policy)
 
     @compiled
-    def _decide(self, fit: Fit, row: Floats, time: float, score: float) -> Familiarity:
+    def _decide(self, fit: Fit, t: int, score: float) -> Familiarity:
         """Move the incident on. Returns how familiar any trouble is."""
         incidents, novelty = self.stream.incidents, self.stream.novelty
-        persistent = incidents.is_persistent(score)
+        calibrated, quiet = fit.measures.fired().calibrated, incidents.is_quiet()
+        matters = self._matters(fit, t, score, quiet) or not calibrated
+        persistent = matters and incidents.is_persistent(score)
+        alarm = (Alarm.PERSISTENT if calibrated else Alarm.FROZEN) if persistent else Alarm.NONE
         if novelty is None:
-            size = math.sqrt(score) + EPSILON if persistent else 0.0
-            incidents.advance(size, 0.0, incidents.is_quiet(), time)
+            self._tell(t, math.sqrt(score) + EPSILON if persistent else 0.0, 0.0, quiet, alarm)
             return Familiarity.NONE
-        novelty.observe(row, time, self.stream.pace.is_gap(time))
-        calibrated, in_episode = fit.measures.fired().calibrated, fit.policy.is_troubled()
+        novelty.observe(self.rows[t], self.times[t], self.stream.pace.is_gap(self.times[t]))
+        in_episode = fit.policy.is_troubled()
         novelty.observe_trouble(score, calibrated, fit.estimator.innovation, persistent, in_episode)
-        self._tell(novelty, incidents.is_quiet(), time)
-        if not novelty.trouble.has_recurred or (score > 1 and not calibrated):
+        self._tell(t, novelty.severity, novelty.news, quiet, alarm)
+        if not novelty.trouble.has_recurred or (score > 1 and not calibrated) or novelty.held:
             return Familiarity.NONE
         return Familiarity.TROUBLE if novelty.open else Familiarity.ALL
 
     @compiled
-    def _tell(self, novelty: Novelty, quiet: bool, time: float) -> bool:
-        incidents = self.stream.incidents
-        incidents.advance(novelty.severity, novelty.news, quiet and not novelty.open, time)
-        if incidents.is_settling():
-            novelty.tell()
-        return incidents.changed
+    def _matters(self, fit: Fit, t: int, score: float, quiet: bool) -> bool:
+        """Whether the estimator's trouble has a direction and a size that are to be told."""
+        knowledge = self.stream.knowledge
+        if knowledge is None or knowledge.significance is None:
+            return True
+        innovation, columns = fit.estimator.innovation, fit.sample.columns
+        significance = knowledge.significance
+        significance.observe(self.rows[t], self.expected[t], innovation, columns, score, quiet)
+        return significance.matters
+
+    @compiled
+    def _tell(self, t: int, severity: float, news: float, quiet: bool, alarm: Alarm) -> None:
+        stream, time, breach = self.stream, self.times[t], False
+        incidents, novelty, knowledge = stream.incidents, stream.novelty, stream.knowledge
+        self.alarm, quiet = alarm.value, quiet and not (novelty is not None and novelty.open > 0)
+        if knowledge is not None and knowledge.is_needed():
+            knowledge.seen.read(self.rows[t], self.expected[t], time, self.alarm, novelty)
+            knowledge.observe(novelty, severity, quiet)
+            quiet, breach = quiet and not knowledge.holds, knowledge.breach >= 0
+            if knowledge.excused:
+                severity = news = 0.0
+        if breach:
+            incidents.breach(time)
+        else:
+            incidents.advance(severity, news, quiet, time)
+        if novelty is not None:
+            novelty.hold(stream.is_held())
+            if incidents.is_settling():
+                novelty.tell()
+
+    @compiled
+    def _has_news(self) -> bool:
+        knowledge = self.stream.knowledge
+        return self.stream.incidents.changed or (knowledge is not None and knowledge.has_symptoms)
 
     @compiled
     def pass_over(self, t: int) -> None:
@@ -200,6 +242,8 @@ class Block(Job):
     def cost(self, start: int, stop: int) -> float:
         fit, pace, samples = self.stream.fit, self.stream.pace, stop - start
         envelopes = self.stream.novelty.cost(samples) if self.stream.novelty else 0.0
+        if self.stream.knowledge and self.stream.knowledge.is_needed():
+            envelopes += samples * (OVERHEAD + 30 * self.rows.shape[1])
         if fit is None:
             return envelopes
         holes = np.isnan(self.rows[start:stop, fit.outputs]).any(axis=1)

@@ -68,12 +68,15 @@ def complete(stream: Stream) -> list[Event]:
     wanted = bool(outputs)
     if fit is not None:
         fit.presence.dismiss()
-        wanted &= {
-            "warm-up": stream.incidents.raised is None,
-            "lasting change": fit.policy.age >= collection.count,
-            "change of channels": not fit.policy.age and outputs != fit.outputs,
-            "run of alarms": True,
-        }[purpose]
+        wanted &= (
+            not stream.is_held()
+            and {
+                "warm-up": stream.incidents.raised is None,
+                "lasting change": fit.policy.age >= collection.count,
+                "change of channels": not fit.policy.age and outputs != fit.outputs,
+                "run of alarms": True,
+            }[purpose]
+        )
     if not wanted:
         if purpose == "warm-up":
             stream.collect(purpose, collection.length)

@@ -23,23 +23,39 @@ def announce(block: Block, t: int) -> list[Event]:
         relearned = [reporting.notice(stream, "relearned", "new normal", note)] * adopted
         return [dataclasses.replace(cleared, q=q, threshold=threshold, score=score), *relearned]
 
-    channel = _unfamiliar(block, t, novelty) if novelty else None
-    if novelty is None or channel is None:
-        assert stream.fit is not None
-        measure, channels = stream.fit.measures.fired(), blame(block, t)
-        kind, name = measure.kind, measure.name
-        note = measure.describe(channels[0]) if channels else "the readings are out of all range"
-    else:
-        channels = _blame_by_severity(block, t, novelty, channel)
-        feature, note = novelty.describe(channel, channels[0].name, stream.pace.plant_period)
-        fired = stream.fit.measures.fired() if stream.fit and (score or 0) > 1 else feature
-        kind, name = fired.kind, fired.name
+    kind, name, channels, note = _cause(block, t)
     event = Event(
         "raised", kind, None, *reporting.now(stream), q, threshold, score, name, channels, note
     )
     if incidents.raised is None:
-        return [incidents.open(event)]
-    return [dataclasses.replace(event, event="worsened", incident=incidents.count)]
+        event = incidents.open(event)
+    else:
+        event = dataclasses.replace(event, event="worsened", incident=incidents.count)
+    knowledge = stream.know()
+    knowledge.seen.read(block.rows[t], block.expected[t], block.times[t], block.alarm, novelty)
+    knowledge.tell(event, stream.channels, reporting.band(stream), novelty)
+    return [event]
+
+
+def _cause(block: Block, t: int) -> tuple[str, str, tuple[Blame, ...], str]:
+    """A notice's kind, its measure, the channels to blame, and its sentence."""
+    stream, novelty, knowledge = block.stream, block.stream.novelty, block.stream.knowledge
+    if knowledge and knowledge.is_needed() and knowledge.breach >= 0:
+        column, name, note = knowledge.describe_breach(stream.channels)
+        value, expected = float(block.rows[t, column]), float(block.expected[t, column])
+        expected = expected if math.isfinite(expected) else value
+        return "anomaly", name, (Blame(stream.channels[column], value, expected, 1.0),), note
+    channel = _unfamiliar(block, t, novelty) if novelty else None
+    if novelty is None or channel is None:
+        assert stream.fit is not None
+        measure, channels = stream.fit.measures.fired(), blame(block, t)
+        note = measure.describe(channels[0]) if channels else "the readings are out of all range"
+        return measure.kind, measure.name, channels, note
+    channels = _blame_by_severity(block, t, novelty, channel)
+    feature, note = novelty.describe(channel, channels[0].name, stream.pace.plant_period)
+    alarmed = stream.fit is not None and block.figures[t]["score"] > 1
+    fired = stream.fit.measures.fired() if stream.fit and alarmed else feature
+    return fired.kind, fired.name, channels, note
 
 
 def blame(block: Block, t: int) -> tuple[Blame, ...]:
@@ -67,8 +83,7 @@ def _unfamiliar(block: Block, t: int, novelty: Novelty) -> int | None:
     if incidents.raised is not None:
         return novelty.newest if novelty.newest >= 0 else None
     severities = novelty.severities * (novelty.excursions.age > 0)
-    persistent = block.stream.fit and incidents.is_persistent(block.figures[t]["score"])
-    if persistent and novelty.trouble.severity > min(severities.max(), 1):
+    if block.alarm and novelty.trouble.severity > min(severities.max(), 1):
         return None
     return int(severities.argmax())
 

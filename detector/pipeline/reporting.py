@@ -3,13 +3,30 @@
 import math
 from typing import Literal
 
+import numpy as np
+
 from calibration.finite_sample import samples_to_certify
+from detector.arrays import Floats
 from detector.pipeline.stream import Stream
 from detector.verdicts import STATES, Event, Status
 
 
 def close(stream: Stream, note: str | None) -> list[Event]:
+    if stream.knowledge:
+        stream.knowledge.close()
     return stream.incidents.close(*now(stream), note)
+
+
+def band(stream: Stream) -> Floats:
+    """Rows of each column's least and greatest normal level, and of its normal error; or NaN."""
+    rows, fit = np.full((3, len(stream.channels)), math.nan), stream.fit
+    if stream.novelty:
+        rows[:2, stream.novelty.readings.columns] = stream.novelty.normal_range()
+    if fit:
+        variances, p = fit.estimator.innovation.Sigma_r.diagonal(), fit.sample.outputs
+        deviations = np.sqrt(variances) * fit.sample.scale[:p]
+        rows[2, fit.sample.columns[:p]] = math.sqrt(stream.threshold.value) * deviations
+    return rows
 
 
 def notice(
@@ -25,6 +42,12 @@ def withdraw_certificate(stream: Stream) -> list[Event]:
     if not (stream.novelty and stream.recurrence.broken and live and live.certified):
         return []
     return [notice(stream, "uncertified", "recurring", _recurring(stream))]
+
+
+def warmup_left(stream: Stream) -> int | None:
+    """The samples until the first is judged. None if they are, or while a season is learned."""
+    priming = stream.baseline.season and not stream.baseline.season.primed
+    return stream.collection.room if stream.collection and not (stream.fit or priming) else None
 
 
 def status(stream: Stream) -> Status:

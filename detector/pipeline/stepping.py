@@ -30,9 +30,7 @@ def advance(block: Block) -> tuple[NDArray[np.uint8], list[Event]]:
         if season and not season.primed:
             stop = start + season.prime(finite(block.rows[start:stop]), block.times[start:stop])
             if stop > start:
-                stream.pace.count(stop - start, block.times[stop - 1])
-                if stream.novelty:
-                    stream.novelty.learn(block.rows[start:stop], block.times[start:stop])
+                events += _prime(block, start, stop)
         else:
             stop = _run(block, start, stop, events)
         states[start:stop], start = state, stop
@@ -66,6 +64,8 @@ def settle(block: Block, t: int) -> list[Event]:
     """Do what the loop has stopped for, after row `t`."""
     stream, fit = block.stream, block.stream.fit
     events = notices.announce(block, t) if stream.incidents.changed else []
+    if stream.knowledge and stream.knowledge.has_symptoms and stream.novelty:
+        stream.knowledge.note_symptoms(stream.novelty)
     if fit is None:
         return events
     if stream.pace.has_changed():
@@ -76,7 +76,7 @@ def settle(block: Block, t: int) -> list[Event]:
         stream.prepare_successor("run of alarms")
     if stream.recurrence.changed:
         events += reporting.withdraw_certificate(stream)
-    if fit.policy.has_lasted() or _counter_woke(stream):
+    if (fit.policy.has_lasted() or _counter_woke(stream)) and not stream.is_held():
         stream.collect("lasting change", stream.change_lengths[1])
     elif stream.threshold.is_due(fit.policy):
         events += recalibrate(stream)
@@ -91,11 +91,25 @@ def _counter_woke(stream: Stream) -> bool:
     return fit.policy.age > 0 and fit.policy.patience < math.inf
 
 
+def _prime(block: Block, start: int, stop: int) -> list[Event]:
+    """Rows of a season's first cycle are not collected, and only a limit is told of them."""
+    stream, events = block.stream, []
+    if stream.knowledge and stream.fit is None:
+        while start < stop:
+            start, due = _judge(block, start, stop)
+            events += settle(block, start - 1) if due else []
+        return events
+    stream.pace.count(stop - start, block.times[stop - 1])
+    if stream.novelty:
+        stream.novelty.learn(block.rows[start:stop], block.times[start:stop])
+    return events
+
+
 def _run(block: Block, start: int, stop: int, events: list[Event]) -> int:
     stream, collection, due = block.stream, block.stream.collection, False
     if collection:
         stop = min(stop, start + collection.room)
-    if stream.fit is None and stream.novelty is None:
+    if stream.fit is None and stream.novelty is None and stream.knowledge is None:
         stream.pace.count(stop - start, block.times[stop - 1])
     else:
         stop, due = _judge(block, start, stop)

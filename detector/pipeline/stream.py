@@ -15,9 +15,10 @@ from dataclasses import field
 import numpy as np
 
 from detector.arrays import Floats
-from detector.compiled import State, derived, state
+from detector.compiled import State, compiled, derived, state
 from detector.estimate import least_q
 from detector.incidents import Incidents
+from detector.knowledge import Knowledge, Limits
 from detector.learning import Audit, Collection, Purpose, Recurrence
 from detector.novelty import Novelty
 from detector.pipeline.fit import Fit
@@ -29,7 +30,10 @@ from detector.threshold import Promise, Threshold
 
 @state
 class Stream(State):
-    """`fit` is None while no sample can be judged, and `novelty` where nothing becomes familiar."""
+    """`fit` is None while no sample can be judged, and `novelty` where nothing becomes familiar.
+
+    There is `knowledge` from the first limit or incident on.
+    """
 
     channels: list[str]
     settings: Settings
@@ -42,6 +46,7 @@ class Stream(State):
     audit: Audit = field(default_factory=Audit)
     recurrence: Recurrence = field(default_factory=Recurrence)
     novelty: Novelty | None = None
+    knowledge: Knowledge | None = None
     collection: Collection | None = None
     warns_early: bool = derived(False)
     may_relearn: bool = derived(False)
@@ -90,6 +95,22 @@ class Stream(State):
     def may_succeed(self) -> bool:
         """Whether the model is ours to replace, and no successor is being collected yet."""
         return self.collection is None and self.model is None and not self.settings.freeze
+
+    @compiled
+    def is_held(self) -> bool:
+        """Whether a limit or a label keeps the present from becoming the new normal."""
+        return self.knowledge is not None and self.knowledge.holds
+
+    def know(self) -> Knowledge:
+        if self.knowledge is None:
+            self.knowledge = Knowledge(limits=[Limits()] * len(self.channels))
+            self.knowledge.configure(self.settings.off_delay)
+        return self.knowledge
+
+    def set_limits(self, limits: list[Limits]) -> None:
+        if self.knowledge or set(limits) != {Limits()}:
+            self.know().set_limits(limits)
+            self.configure()
 
     def require_times(self, times: Floats) -> None:
         if self.needs_times and np.isnan(times).any():
@@ -161,6 +182,10 @@ class Stream(State):
             self.novelty.configure(
                 settings.memory, self.pace.plant_period, patience, settings.off_delay, cycle
             )
+        if self.knowledge:
+            self.knowledge.configure(settings.off_delay)
+            if self.novelty:
+                self.novelty.set_least_changes(self.knowledge.least_changes)
         if season := self.baseline.season:
             season.configure(settings.freeze, relearns=settings.new_normal != "never")
         if fit:
@@ -172,6 +197,8 @@ class Stream(State):
     def add_channel(self, name: str) -> None:
         self.channels.append(name)
         self.baseline.add_channel()
+        if self.knowledge:
+            self.knowledge.set_limits([*self.knowledge.limits, Limits()])
         if self.collection:
             self.collection.add_channel()
         if self.novelty and not self.model:

@@ -26,6 +26,8 @@ def to_tree(state: State) -> Tree:
         value = getattr(state, name)
         if isinstance(value, State):
             value = to_tree(value)
+        elif type(value) is tuple and name in state.reachable:
+            value = [to_tree(inner) for inner in value]
         elif type(value) is dict:
             value = {key: to_tree(inner) for key, inner in value.items()}
         elif type(hint) is enum.EnumType:
@@ -59,6 +61,8 @@ def _field(owner: type[State], name: str, value: Any) -> Any:
     if isinstance(kind, Inner):
         if value is None and type(None) in typing.get_args(hint):
             return None
+        if kind.many:
+            return tuple(from_tree(kind.kind, inner) for inner in value)
         return from_tree(kind.kind, value)
     if kinds := REGISTRIES.get(hint):
         return {key: from_tree(kinds[key], value[key]) for key in kinds if key in value}

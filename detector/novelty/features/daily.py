@@ -4,12 +4,14 @@ Each hour has a range. An hour is judged together with the two beside it, which 
 time. A channel has a daily cycle if some hour's range lies wholly above another's.
 """
 
+import dataclasses
 import math
 
 from detector.arrays import Vector
 from detector.compiled import compiled, state, subroutine
 from detector.novelty.features.feature import HIGH, LOW, RESOLUTIONS, Feature
 from detector.novelty.readings import Readings
+from detector.novelty.symptom import Symptom
 from detector.prepare import FARTHEST
 
 HOURS = 24
@@ -47,6 +49,14 @@ class Daily(Feature):
             return 0.0
         unit = DAY_SHARE * self._whole_range(j) + (high - low) * DAY_DOUBT / days
         return max(now - high, low - now) / max(unit, RESOLUTIONS * readings.resolution[j])  # type: ignore[no-any-return]
+
+    @compiled
+    def edge(self, readings: Readings, j: int) -> float:
+        hour = _hour(readings.time)
+        return max(min(readings.median[j], self._near(j, hour, HIGH)), -self._near(j, hour, LOW))
+
+    def symptom(self, readings: Readings, j: int) -> Symptom:
+        return dataclasses.replace(super().symptom(readings, j), hour=readings.time / 3600 % HOURS)
 
     @subroutine
     def adopt(self, j: int) -> None:

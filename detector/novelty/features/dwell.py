@@ -9,6 +9,7 @@ from detector.arrays import Vector
 from detector.compiled import compiled, state, subroutine
 from detector.novelty.features.feature import HIGH, LOW, Feature
 from detector.novelty.readings import Readings
+from detector.novelty.symptom import Symptom
 from detector.times import samples_long
 
 BANDS, FIRST_BAND = 16, 2  # the cells after those of the range
@@ -59,6 +60,16 @@ class Dwell(Feature):
         ):
             return 0.0
         return math.log((run + PASSING) / (self._limit(j) + PASSING)) / math.log(DWELL_FACTOR)
+
+    @subroutine
+    def change(self, readings: Readings, j: int) -> float:
+        """To stay high is a rise by the whole range."""
+        return math.copysign(self.width[j], self.anchor[j] - self.low[j] - self.width[j] / 2)
+
+    def symptom(self, readings: Readings, j: int) -> Symptom:
+        level, near = float(self.anchor[j]), 2 * TOLERANCE * float(self.width[j])
+        column, stay = int(readings.columns[j]), self.on_the_way(j, self._limit(j), self.run[j])
+        return Symptom(self.name, column, level - near, level + near, stay)
 
     @subroutine
     def longest(self, j: int, first: int, last: int) -> float:

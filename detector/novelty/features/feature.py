@@ -10,9 +10,11 @@ from detector.compiled import State, compiled, derived, state, subroutine
 from detector.novelty.envelope import Envelope
 from detector.novelty.margin import Margin
 from detector.novelty.readings import Readings
+from detector.novelty.symptom import Symptom
 
 HIGH, LOW = 0, 1  # the cells of a range: its top, and its bottom with the sign turned
 TRUSTED = 400  # samples, before which most features say nothing
+SURELY = 0.8  # of the way out to a fault: its like is known even if it is a little milder
 RESOLUTIONS = 2.0  # no unit is less than this many of a channel's least steps
 
 
@@ -33,6 +35,7 @@ class Feature(State):
     margin: Margin
     trusted: int = derived(TRUSTED)
     abrupt: bool = derived(False)  # whether the end of a fault may move it as much as the start
+    directed: bool = derived(True)  # whether the sign of its `change` is the channel's
     severity: Vector = derived()
 
     def __post_init__(self) -> None:
@@ -53,6 +56,29 @@ class Feature(State):
     def excess(self, readings: Readings, j: int) -> float:
         """Take a channel's present reading, show the envelope its value, and return the excess."""
         return 0.0
+
+    @compiled
+    def statistic(self, readings: Readings, j: int) -> float:
+        """The present value of what the feature watches."""
+        return readings.median[j]  # type: ignore[no-any-return]
+
+    @compiled
+    def edge(self, readings: Readings, j: int) -> float:
+        """The familiar value that is nearest to the statistic."""
+        familiar = self.envelope.familiar
+        return max(min(self.statistic(readings, j), familiar[j, HIGH]), -familiar[j, LOW])
+
+    @subroutine
+    def change(self, readings: Readings, j: int) -> float:
+        """By how much an unfamiliar channel has risen, in its own unit."""
+        return self.statistic(readings, j) - self.edge(readings, j)
+
+    def symptom(self, readings: Readings, j: int) -> Symptom:
+        """Of a channel that is unfamiliar now."""
+        now, edge = float(self.statistic(readings, j)), float(self.edge(readings, j))
+        limit = self.on_the_way(j, edge, now)
+        low, high = (limit, math.inf) if now > edge else (-math.inf, limit)
+        return Symptom(self.name, int(readings.columns[j]), low, high)
 
     @compiled
     def recover(self, readings: Readings, j: int) -> None:
@@ -101,6 +127,10 @@ class Feature(State):
             return 0.0
         width = envelope.familiar[j, HIGH] + envelope.familiar[j, LOW]
         return excess / max(share * width, least)
+
+    def on_the_way(self, j: int, familiar: float, now: float) -> float:
+        """Where a symptom begins: between the margin and the fault, in proportion."""
+        return float(familiar + (now - familiar) * SURELY / math.sqrt(self.severity[j]))
 
     def familiar_range(self, j: int) -> str:
         high, low = self.envelope.familiar[j, [HIGH, LOW]]

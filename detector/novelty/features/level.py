@@ -24,6 +24,10 @@ class Level(Feature):
         value = readings.value[j]
         return self.beyond_range(j, value, value, SHARE, RESOLUTIONS * readings.resolution[j])
 
+    @compiled
+    def statistic(self, readings: Readings, j: int) -> float:
+        return readings.value[j]  # type: ignore[no-any-return]
+
     def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
         return f"{name} is {readings.value[j]:.5g}; it has been {self.familiar_range(j)}"
 
@@ -47,6 +51,10 @@ class Mean(Feature):
             RESOLUTIONS * readings.resolution[j],
         )
         return self.beyond_range(j, min(mean, now), max(mean, now), share, least)
+
+    @compiled
+    def statistic(self, readings: Readings, j: int) -> float:
+        return self.mean[j]  # type: ignore[no-any-return]
 
     @compiled
     def recover(self, readings: Readings, j: int) -> None:

@@ -7,7 +7,7 @@ two, so neither counts.
 import math
 
 from detector.arrays import Vector
-from detector.compiled import compiled, state
+from detector.compiled import compiled, derived, state, subroutine
 from detector.novelty.features.feature import HIGH, LOW, Feature
 from detector.novelty.readings import Readings
 
@@ -23,6 +23,7 @@ class Noise(Feature):
     mean: Vector
     previous: Vector
     least_of_two: Vector
+    directed: bool = derived(False)
 
     @compiled
     def excess(self, readings: Readings, j: int) -> float:
@@ -42,6 +43,14 @@ class Noise(Feature):
         if more > 0:
             return more / ((MORE - 1) * (familiar[j, HIGH] + rounding))  # type: ignore[no-any-return]
         return min(less / ((LESS - 1) * (mean + rounding)), MOST) if less > 0 else 0.0
+
+    @compiled
+    def statistic(self, readings: Readings, j: int) -> float:
+        return self.mean[j]  # type: ignore[no-any-return]
+
+    @subroutine
+    def change(self, readings: Readings, j: int) -> float:
+        return max(self.mean[j], self.envelope.familiar[j, HIGH])  # type: ignore[no-any-return]
 
     def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
         how = "noisier" if self.mean[j] > self.envelope.familiar[j, HIGH] else "steadier"

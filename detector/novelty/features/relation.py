@@ -85,6 +85,10 @@ class Relation(Feature):
         return self.excesses[j]  # type: ignore[no-any-return]
 
     @compiled
+    def statistic(self, readings: Readings, j: int) -> float:
+        return self.mean[j]  # type: ignore[no-any-return]
+
+    @compiled
     def recover(self, readings: Readings, j: int) -> None:
         self.mean[j] = self.excesses[j] = 0.0
 

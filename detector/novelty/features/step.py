@@ -3,7 +3,9 @@
 It is the median's, so that familiar glitches don't hide it. The estimator finds lone spikes.
 """
 
-from detector.compiled import compiled, derived, state
+import math
+
+from detector.compiled import compiled, derived, state, subroutine
 from detector.novelty.features.feature import RESOLUTIONS, Feature
 from detector.novelty.features.level import EARLY
 from detector.novelty.readings import Readings
@@ -25,6 +27,18 @@ class Step(Feature):
             return 0.0
         unit = max(STEP_SHARE * self.envelope.familiar[j, 0], RESOLUTIONS * readings.resolution[j])
         return excess / unit  # type: ignore[no-any-return]
+
+    @compiled
+    def statistic(self, readings: Readings, j: int) -> float:
+        return readings.median_step[j]  # type: ignore[no-any-return]
+
+    @compiled
+    def edge(self, readings: Readings, j: int) -> float:
+        return self.envelope.familiar[j, 0]  # type: ignore[no-any-return]
+
+    @subroutine
+    def change(self, readings: Readings, j: int) -> float:
+        return math.copysign(readings.median_step[j], readings.median[j] - readings.earlier[j, 3])
 
     def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
         return (
