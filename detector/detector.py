@@ -264,6 +264,11 @@ class HostedDetector(Detector):
         return pipeline.warmup_left(self._stream)
 
     @property
+    def limits(self) -> list[Limits]:
+        knowledge = self._stream.knowledge
+        return knowledge.limits if knowledge else [Limits()] * len(self._names)
+
+    @property
     def labels(self) -> dict[int, Label]:
         """By the numbers of their incidents."""
         return self._stream.knowledge.labels() if self._stream.knowledge else {}

@@ -31,8 +31,8 @@ def setting(default: T, text: str, **options: Any) -> T:
     """Declare a setting as a dataclass field, with the sentence that explains it.
 
     Options: `metavar` names the flag's value, `flag=False` keeps the setting to the config file,
-    `path=True` resolves it against the config file's folder, and `split=False` keeps the commas
-    in the items of a list.
+    `path=True` resolves it against the config file's folder, `split=False` keeps the commas
+    in the items of a list, and `secret=True` keeps the value out of messages.
     """
     return field(default=default, metadata={"help": text, **options})
 

@@ -24,8 +24,10 @@ COMMANDS = {
     "record": "save a broker's traffic",
     "publish": "play a recording to a broker",
     "status": "show the streams of a running service",
+    "events": "list past events and actions, newest first",
     "ack": "acknowledge a stream's open incident",
     "shelve": "hold back a stream's alarms for a time",
+    "label": "say that an incident was normal, or a fault",
     "relearn": "have a stream take its present behaviour as normal",
     "forget": "remove a stream, with all that was learned of it",
     "threshold": "solve for a threshold from moments, scores or a model",
@@ -42,7 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser = build_parser(argv[0] if argv else None)
         args, unknown = parser.parse_known_args(_with_negatives(argv) or ["--help"])
         if unknown:
-            parser.error(f"unrecognized arguments: {' '.join(unknown)}{_hint(unknown, args.flags)}")
+            words = re.sub(r"://\S+", "://…", " ".join(unknown))  # a URL may hold a secret
+            parser.error(f"unrecognized arguments: {words}{_hint(unknown, args.flags)}")
         args.execute(args)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -4,8 +4,11 @@ import argparse
 
 from streams.cli import operator
 
-configure = operator.configure
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    operator.configure(parser)
+    operator.add_note(parser)
 
 
 def execute(args: argparse.Namespace) -> None:
-    operator.order(args, "ack")
+    operator.order(args, "ack", note=args.note)

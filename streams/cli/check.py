@@ -70,6 +70,9 @@ def execute(args: argparse.Namespace) -> None:
     if not (args.file or listening):
         if not args.config:
             raise InputError("give a config, a file, or a broker and topics")
+        from streams.notify import Routes
+
+        Routes(config)
         print_json({"valid": True}) if args.json else print_lines([f"{args.config} is valid"])
         return
     source, notes, found = (

@@ -4,9 +4,7 @@ import argparse
 
 from streams.cli import operator
 
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    operator.configure(parser, "the stream's name, or a filter such as plant/#")
+configure = operator.configure
 
 
 def execute(args: argparse.Namespace) -> None:

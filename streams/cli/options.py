@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from detector import Settings
-from streams.config import BrokerSettings, Config, FileSettings, ServiceSettings, SourceSettings
+from streams.config import (
+    BrokerSettings,
+    Config,
+    FileSettings,
+    NotifySettings,
+    ServiceSettings,
+    SourceSettings,
+)
 from streams.config.load import choices
 from streams.errors import InputError
 
@@ -18,6 +25,7 @@ TITLES: dict[type, str] = {
     FileSettings: "reading",
     BrokerSettings: "broker",
     ServiceSettings: "service",
+    NotifySettings: "notifications",
 }
 LIVE_ONLY = ("silent_after",)
 

@@ -14,7 +14,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="DURATION",
         help="such as 8h, or off (default: 1h)",
     )
+    operator.add_note(parser)
 
 
 def execute(args: argparse.Namespace) -> None:
-    operator.order(args, "shelve", duration=args.duration)
+    operator.order(args, "shelve", duration=args.duration, note=args.note)

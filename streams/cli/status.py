@@ -1,17 +1,11 @@
 """`tailfence status`."""
 
 import argparse
-import json
-import urllib.error
-import urllib.parse
-import urllib.request
 from collections.abc import Iterator
 from typing import Any
 
-from streams.cli.operator import add_place, state_folder
+from streams.cli.operator import add_http, add_place, fetch, state_folder
 from streams.cli.output import print_json, print_lines
-from streams.config.secrets import read_secret
-from streams.errors import Failure
 from streams.store.remote import ask
 from streams.text import percent
 
@@ -24,33 +18,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("search", nargs="?", default="", metavar="TEXT", help="only streams whose names hold this")
     add_place(parser)
-    add("--http", metavar="HOST:PORT", help="or where its page is served")
-    add("--token-file", metavar="FILE", help="file that holds the HTTP token, else TAILFENCE_TOKEN")
+    add_http(parser)
     add("--limit", type=int, default=50, metavar="N", help="streams to show (default: 50)")
     add("--json", action="store_true", help="print JSON")
 
 
 def execute(args: argparse.Namespace) -> None:
     request = {"command": "status", "stream": args.search}
-    overview = _fetch(args) if args.http else ask(state_folder(args), request)
+    query = {"search": args.search, "limit": args.limit}
+    overview = fetch(args, "streams", query) if args.http else ask(state_folder(args), request)
     overview["streams"] = overview["streams"][: args.limit]
     print_json(overview) if args.json else print_lines(_lines(overview))
-
-
-def _fetch(args: argparse.Namespace) -> dict[str, Any]:
-    address = args.http if ":" in args.http else f"127.0.0.1:{args.http}"
-    base = address if "://" in address else f"http://{address}"
-    query = urllib.parse.urlencode({"search": args.search, "limit": args.limit})
-    try:
-        request = urllib.request.Request(f"{base.rstrip('/')}/api/streams?{query}")
-        if token := read_secret(args.token_file, "TAILFENCE_TOKEN"):
-            request.add_unredirected_header("Authorization", f"Bearer {token}")
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(request, timeout=15) as response:
-            overview: dict[str, Any] = json.load(response)
-    except (OSError, ValueError) as error:
-        raise Failure(f"no status from {base}: {getattr(error, 'reason', error)}") from None
-    return overview
 
 
 def _lines(overview: dict[str, Any]) -> Iterator[str]:

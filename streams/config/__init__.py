@@ -6,6 +6,7 @@ from streams.config.schema import (
     ChannelSettings,
     FileSettings,
     Join,
+    NotifySettings,
     ServiceSettings,
     SourceSettings,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "Config",
     "FileSettings",
     "Join",
+    "NotifySettings",
     "ServiceSettings",
     "SourceSettings",
     "StreamConfig",

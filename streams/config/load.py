@@ -9,7 +9,7 @@ import dataclasses
 import difflib
 import tomllib
 import typing
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,11 +17,13 @@ from typing import Any, TypeVar
 import msgspec
 
 from detector import Model, ModelError, Settings
+from detector.knowledge import Limits
 from streams.config.schema import (
     BrokerSettings,
     ChannelSettings,
     FileSettings,
     Join,
+    NotifySettings,
     ServiceSettings,
     SourceSettings,
     names,
@@ -31,7 +33,7 @@ from streams.text import excerpt, guess_encoding
 from streams.topics import matches, require_filter
 
 FORMAT_VERSION = 1
-PER_STREAM = (Settings, SourceSettings)
+PER_STREAM = (Settings, SourceSettings, NotifySettings)
 GROUPS = (*PER_STREAM, FileSettings, BrokerSettings, ServiceSettings)
 
 T = TypeVar("T")
@@ -46,7 +48,8 @@ class StreamConfig:
 
     @property
     def has_rules(self) -> bool:
-        return bool(self.channels or self.source.missing)
+        keys = {key for _, table in self.channels for key in table}
+        return bool(keys & {"missing", "valid", "circular"} or self.source.missing)
 
     def channel(self, name: str) -> ChannelSettings:
         """What all the tables that name a channel add up to, later ones over earlier ones."""
@@ -55,7 +58,20 @@ class StreamConfig:
 
     def asks_for(self, name: str) -> bool:
         """Whether the user has named a channel, which is then read whatever it looks like."""
-        return any(names(asked, name) for asked in self.named) or bool(self.source.wanted(name))
+        wanted = self.source.wanted(name)
+        return any(names(asked, name) for asked in self.named) or (
+            self.has_limit(name) if wanted is None else wanted
+        )
+
+    def has_limit(self, name: str) -> bool:
+        """Whether a table gives this very channel a `low` or a `high`."""
+        tables = (table for key, table in self.channels if "*" not in key and names(key, name))
+        return any(table.keys() & {"low", "high"} for table in tables)
+
+    def limits(self, channels: Sequence[str]) -> list[Limits]:
+        if not self.channels:
+            return [Limits()] * len(channels)
+        return [self.channel(name).limits for name in channels]
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -100,6 +116,11 @@ class Config:
             name: _build(Join, self._read(table, (Join,), f"[join.{name}]: "), f"{where}{name}: ")
             for name, table in joins.items()
         }
+        layers = [("", values), *self._overrides.items()]
+        self.notify = [
+            (pattern, _build(NotifySettings, layer, where), layer.get("notify") == ())
+            for pattern, layer in layers
+        ]
         self.default = self._resolve(())
         for pattern in self._overrides:
             try:
@@ -146,7 +167,13 @@ class Config:
             if source.inputs_from and not (detector.inputs or (model and model.inputs)):
                 raise InputError(f"{where}inputs_from needs inputs, the names to take from it")
             channels = tuple(table for f in patterns for table in self._channels[f])
-            self._resolved[patterns] = StreamConfig(detector, source, model, channels)
+            config = StreamConfig(detector, source, model, channels)
+            for name, _ in channels:  # tables that are each right may not be so together
+                try:
+                    config.channel(name)
+                except ValueError as error:
+                    raise InputError(f"{where}channel {name!r}: {error}") from None
+            self._resolved[patterns] = config
         return self._resolved[patterns]
 
     def _model(self, path: str) -> Model:
@@ -208,7 +235,8 @@ def _typed(
         try:
             values[key] = _convert(value, field)
         except msgspec.ValidationError:
-            raise InputError(f"{where}{key} must be {_kind(field.type)}, not {value!r}") from None
+            given = "" if field.metadata.get("secret") else f", not {value!r}"
+            raise InputError(f"{where}{key} must be {_kind(field.type)}{given}") from None
         if field.metadata.get("path"):
             values[key] = _path(values[key], folder, where + key)
     return values
@@ -236,6 +264,8 @@ def _convert(value: Any, field: dataclasses.Field[Any]) -> Any:
         value = [value]
     elif field.name == "circular" and type(value) in (int, float):
         return float(value)
+    elif field.name == "history_size" and value in (0, "0", False):
+        return "off"
     elif isinstance(value, str) and str in kinds and kinds[0] in (int, float):
         try:
             value = kinds[0](value[:-1]) / 100 if value.endswith("%") else kinds[0](value)

@@ -4,8 +4,10 @@ import math
 import re
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Literal
 
+from detector.knowledge import Limits
 from detector.names import fold
 from detector.settings import setting
 from detector.times import seconds
@@ -84,12 +86,26 @@ class ChannelSettings:
     missing: tuple[float | str, ...] = setting((), "values that mean no reading")
     valid: tuple[float, ...] = setting((), "the lowest and highest reading; any other is missing")
     circular: bool | float = setting(False, "it is an angle: true for degrees, or else a full turn")
+    low: float = setting(-math.inf, "a reading below this is always told")
+    high: float = setting(math.inf, "a reading above this is always told")
+    direction: Literal["up", "down", "both"] = setting("both", "the changes that are told")
+    least_change: float = setting(0.0, "a smaller change is not told")
 
     def __post_init__(self) -> None:
         if self.valid and not (len(self.valid) == 2 and self.valid[0] <= self.valid[1]):
             raise ValueError(f"valid must be [lowest, highest], not {list(self.valid)}")
         if self.circular is not False and not 0 < self.circular < math.inf:
             raise ValueError(f"circular must be true or a full turn, not {self.circular}")
+        if not (self.low <= self.high and self.low < math.inf and self.high > -math.inf):
+            raise ValueError(f"low must be below high, not {self.low} and {self.high}")
+        if not 0 <= self.least_change < math.inf:
+            raise ValueError(f"least_change must be a number from 0 up, not {self.least_change}")
+        if self.circular and self.limits != Limits():
+            raise ValueError("an angle has no low, high, direction or least_change")
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.low, self.high, self.direction, self.least_change)
 
     @property
     def codes(self) -> frozenset[float]:
@@ -150,12 +166,37 @@ class BrokerSettings:
 
 
 @dataclass(frozen=True)
+class NotifySettings:
+    """Who is told. Those of a `[streams]` table add to those at the top, and TAILFENCE_NOTIFY's."""
+
+    notify: tuple[str, ...] = setting(
+        (),
+        "Apprise URLs, or $NAME of a variable that holds one",
+        metavar="URL",
+        split=False,
+        secret=True,
+    )
+    notify_file: str | None = setting(
+        None, "file that holds such URLs, one a line", metavar="FILE", path=True, secret=True
+    )
+
+    def __post_init__(self) -> None:
+        # Or the message that there is no such file would show the URL.
+        if (file := self.notify_file) and re.search(r"\w\w:/", file) and not Path(file).exists():
+            raise ValueError("notify_file must name a file, and a URL goes under notify")
+
+
+@dataclass(frozen=True)
 class ServiceSettings:
     """The live service as a whole."""
 
     state: str | None = setting(None, "folder for durable state", metavar="DIR", path=True)
     prefix: str = setting("tailfence", "the first level of all published topics", metavar="TOPIC")
     http: str | None = setting(None, "serve the page, API and metrics here", metavar="HOST:PORT")
+    http_control: bool = setting(False, "let the page and the API change things")
+    page_url: str | None = setting(
+        None, "where people reach the page, for the links in notifications", metavar="URL"
+    )
     token_file: str | None = setting(
         None, "file that holds the HTTP token, else TAILFENCE_TOKEN", metavar="FILE", path=True
     )
@@ -170,13 +211,23 @@ class ServiceSettings:
     )
     expire: str = setting("30d", "forget a stream after this much silence", metavar="DURATION")
     history: int = setting(10_000, "events kept on disk once they are sent", metavar="N")
-    commands: bool = setting(False, "take ack, shelve, relearn and forget over MQTT")
+    history_size: str = setting("1GB", "for samples on disk, or off", metavar="SIZE")
+    history_age: str = setting("90d", "samples older than this go", metavar="DURATION")
+    commands: bool = setting(False, "take an operator's commands over MQTT")
     rebirth: bool = setting(False, "ask Sparkplug nodes for a birth that was missed")
     home_assistant: bool = setting(False, "announce each stream through Home Assistant discovery")
     log: Literal["text", "json"] = setting("text", "the form of log lines")
 
     def __post_init__(self) -> None:
-        seconds(self.expire)
+        seconds(self.expire), seconds(self.history_age)
+        if self.history_size != "off" and size(self.history_size) < 1_000_000:
+            raise ValueError(
+                f"history_size must be at least 1MB, or off, not {self.history_size!r}"
+            )
+        if self.page_url and not re.fullmatch(r"https?://[\w.:\[\]-]+(/[^\s#?]*)?", self.page_url):
+            raise ValueError("page_url must be like https://HOST/PATH, with no login or query")
+        if self.http_control and not self.http:
+            raise ValueError("http_control needs http, the address to serve on")
         if self.max_memory != "auto":
             size(self.max_memory)
         for key in ("prefix", "name"):

@@ -45,14 +45,13 @@ def run_demo(say: Say, stop: threading.Event, http: str | None) -> None:
             "rate": RATE,
             "protocol": "3.1.1",
         }
-        service = Service(Config(None, flags | ({"http": http} if http else {})), done)
+        config = Config(None, flags | ({"http": http, "http_control": True} if http else {}))
+        service = Service(config, done)
         stack.callback(service.close)
         if http:
             from streams.web.server import serving
 
-            page = stack.enter_context(
-                serving(Config(None, {"http": http}).service, service.status)
-            )
+            page = stack.enter_context(serving(config.service, service))
             say(f"The live page is at {page}")
         running = stack.enter_context(ThreadPoolExecutor(1)).submit(service.run)
         stack.callback(done.set)

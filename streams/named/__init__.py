@@ -1,5 +1,5 @@
 """One named stream in front of its detector: the same for a live feed and for a recording."""
 
-from streams.named.detector import NamedDetector, Notice
+from streams.named.detector import NamedDetector, Notice, moment
 
-__all__ = ["NamedDetector", "Notice"]
+__all__ = ["NamedDetector", "Notice", "moment"]

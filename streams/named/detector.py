@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,12 @@ from streams.text import format_time
 Notice = dict[str, Any]
 
 
+def moment(notice: Notice) -> float:
+    """An event's time in epoch seconds: when it was `received`, if its own is no date."""
+    time = notice.get("received") or notice["time"] or 0.0
+    return datetime.fromisoformat(time).timestamp() if isinstance(time, str) else float(time)
+
+
 @dataclass
 class NamedDetector:
     """`origin` makes ids unique beyond this stream; `closed` fixes the channels to a model's."""
@@ -28,6 +35,9 @@ class NamedDetector:
     detector: HostedDetector
     closed: bool
     notices: int = 0
+
+    def __post_init__(self) -> None:
+        self._config: StreamConfig | None = None
 
     @classmethod
     def start(
@@ -39,7 +49,22 @@ class NamedDetector:
             # A first message may lack what later ones will bring.
             names += [asked for asked in config.named if find(asked, channels) is None]
         settings = dataclasses.asdict(config.detector) | ({"solver": "quadrature"} if live else {})
-        return cls(name, origin, HostedDetector(names, model=model, **settings), model is not None)
+        named = cls(name, origin, HostedDetector(names, model=model, **settings), model is not None)
+        named.configure(config)
+        return named
+
+    def configure(self, config: StreamConfig) -> None:
+        """Take the channels' limits, also for those that are added later."""
+        self.detector.set_limits(config.limits(self.detector.channels))
+        self._config = config
+
+    def add_channel(self, name: str) -> None:
+        self.detector.add_channel(name)
+        if self._config:
+            self.configure(self._config)
+
+    def incident_id(self, number: int, mark: str = "") -> str:
+        return f"{self.origin}-i{mark}{number}"
 
     def feed_block(self, block: Block) -> Verdicts:
         return self.detector.process_many(self.aligned(block), block.times)
@@ -51,7 +76,7 @@ class NamedDetector:
         if len(known) + len(new) > MAX_CHANNELS:
             raise too_many_channels()
         for name in new:
-            self.detector.add_channel(name)
+            self.add_channel(name)
         channels = self.detector.channels
         if block.channels == channels:
             return block.values
@@ -70,7 +95,7 @@ class NamedDetector:
         mark = "" if event.kind in ("anomaly", "stuck") else event.kind[0]
         return {
             "id": self.new_id(),
-            "incident": event.incident and f"{self.origin}-i{mark}{event.incident}",
+            "incident": event.incident and self.incident_id(event.incident, mark),
             "stream": self.name,
             "event": event.event,
             "kind": event.kind,

@@ -256,6 +256,8 @@ class Fields:
             return wanted or self._leave(name, "left out as asked")
         if name.strip().lower() in TIME_KEYS:
             return False
+        if self._config.has_limit(name):
+            return True
         metadata = (
             hints.bookkeeping(name)
             or fold(name.rpartition(".")[2]) == "quality"

@@ -16,7 +16,7 @@ from detector.names import match
 from detector.prepare import numbered
 from streams.config import Config
 from streams.errors import InputError
-from streams.named import NamedDetector, Notice
+from streams.named import NamedDetector, Notice, moment
 from streams.recordings import OutOfOrder, Recording
 from streams.replay.labels import Tally
 from streams.replay.scores import Scribe
@@ -154,7 +154,13 @@ class _Run:
             self._train(first)
 
     def add(self, block: Block) -> None:
-        named, job = self._named, self._job
+        start = 0
+        while start < len(block.values):  # for a report in parts, between which the band moves
+            stop = start + self._sketch.stride if self._sketch else len(block.values)
+            self._add(block.rows(slice(start, start := stop)))
+
+    def _add(self, block: Block) -> None:
+        named, job, band = self._named, self._job, self._named.detector.band
         verdicts = named.feed_block(block)
         notices = [named.notice(event) for event in verdicts.events]
         for notice in notices if block.times is None else ():
@@ -172,7 +178,7 @@ class _Run:
             active = self._in_incident(verdicts)
             self._tally.add(verdicts.alarm[judged], active[judged], block.labels[judged] > 0)
         if self._sketch:
-            self._sketch.add(block.times, named.aligned(block), verdicts)
+            self._sketch.add(block, named.aligned(block), verdicts, band)
         self._count += len(verdicts)
 
     def outcome(self, doubts: tuple[str, ...]) -> Outcome:
@@ -191,7 +197,7 @@ class _Run:
             raised = [event for event in self._events if event["event"] in ("raised", "worsened")]
             raised.sort(key=lambda event: -(event["score"] or 0))
             blamed = [event["channels"][0]["name"] for event in raised if event["channels"]]
-            pictures = self._sketch.pictures(detector, blamed)
+            pictures = self._sketch.pictures(detector, blamed) | {"incidents": _spans(self._events)}
         return Outcome(summary, self._events, self._tally, pictures, dict(self._parts))
 
     def _in_incident(self, verdicts: Verdicts) -> np.ndarray:
@@ -229,6 +235,17 @@ class _Run:
                 "rounding that a model has never seen causes alarms",
             )
         self._named.detector.train(values, rows.times)
+
+
+def _spans(events: list[Notice]) -> list[list[float | None]]:
+    """When each incident was raised and cleared."""
+    spans: list[list[float | None]] = []
+    for event in events:
+        if event["event"] == "raised":
+            spans.append([moment(event), None])
+        elif event["event"] == "cleared" and spans:
+            spans[-1][1] = moment(event)
+    return spans
 
 
 def _decimals(values: np.ndarray) -> int | None:

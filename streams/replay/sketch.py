@@ -11,6 +11,9 @@ from calibration.solve import solve
 from detector import Verdicts
 from detector.arrays import Floats
 from detector.detector import HostedDetector
+from detector.prepare import runs
+from streams.history import LINES, normal_band
+from streams.samples import Block
 
 BUCKETS = 600
 SHOWN_CHANNELS = 12
@@ -25,13 +28,21 @@ class Sketch:
         self._low, self._high = np.zeros((0, 0)), np.zeros((0, 0))
         self._tail = np.zeros(len(LEVELS) + 1, np.int64)
 
-    def add(self, times: Floats | None, values: Floats, verdicts: Verdicts) -> None:
-        index = self._count + np.arange(len(values))
-        pairs = np.stack([values, verdicts.expected], axis=2).reshape(len(values), -1)
-        statistic = verdicts.score * verdicts.threshold
-        table = np.column_stack(
-            [index if times is None else times, statistic, verdicts.threshold, pairs]
+    @property
+    def stride(self) -> int:
+        """The samples for which one band may stand."""
+        return max(8 * self._width, 100)
+
+    def add(self, block: Block, values: Floats, verdicts: Verdicts, band: Floats) -> None:
+        """`values` are the block's in the detector's order, and `band` is its from before them."""
+        index, expected = self._count + np.arange(len(values)), verdicts.expected
+        band = np.pad(
+            band, ((0, 0), (0, values.shape[1] - band.shape[1])), constant_values=math.nan
         )
+        lines = np.stack([values, expected, *normal_band(expected, band)], axis=2)
+        times = index if block.times is None else block.times
+        labelled = 0 * index if block.labels is None else block.labels > 0
+        table = np.column_stack([times, verdicts.score, labelled, lines.reshape(len(values), -1)])
         table[np.abs(table) > 1e100] = math.nan
         self._count += len(values)
         while self._count > 2 * BUCKETS * self._width:
@@ -52,16 +63,18 @@ class Sketch:
         shown = list(dict.fromkeys([*blamed, *outputs]))[:SHOWN_CHANNELS]
         both = np.stack([self._low, self._high], axis=1) if self._width > 1 else self._high[:, None]
         lines = both.reshape(-1, both.shape[2]).T
-        columns = {name: 3 + 2 * detector.channels.index(name) for name in shown}
+        columns = {name: 3 + len(LINES) * detector.channels.index(name) for name in shown}
+        first, last = self._low[:, 0].tolist(), self._high[:, 0].tolist()
         return {
             "width": self._width,
             "time": lines[0].tolist(),
-            "statistic": _short(np.repeat(self._high[:, 1], both.shape[1])),
-            "threshold": _short(lines[2]),
-            "channels": [
-                {"name": name, "value": _short(lines[j]), "expected": _short(lines[j + 1])}
-                for name, j in columns.items()
-            ],
+            "score": _short(np.repeat(self._high[:, 1], both.shape[1])),
+            "labelled": [(first[a], last[b - 1]) for a, b in runs(self._high[:, 2] > 0)],
+            **{
+                line: {name: _short(lines[j + place]) for name, j in columns.items()}
+                for place, line in enumerate(LINES)
+            },
+            "shown": shown,
         } | self._tails(detector, len(outputs))
 
     def _merge(self, low: Floats, high: Floats, bucket: np.ndarray) -> None:

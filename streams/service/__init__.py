@@ -1,6 +1,6 @@
 """The live service. One thread turns one loop, and each stage returns the `Changes` that it made:
 
-poll → route → judge → commit → acknowledge → publish
+poll → route → judge → commit → acknowledge → publish, notify
 """
 
 from streams.service.service import Service

@@ -44,7 +44,10 @@ class Problem(NamedTuple):
 
 
 class Changes(msgspec.Struct, gc=False):
-    """Streams that are `touched` have a new state. Those `saved` are snapshotted at once."""
+    """Streams that are `touched` have a new state. Those `saved` are snapshotted at once.
+
+    Of those `removed`, the `forgotten` lose their history of samples too.
+    """
 
     entries: list[Entry] = field(default_factory=list)
     announcements: list[Announcement] = field(default_factory=list)
@@ -52,6 +55,7 @@ class Changes(msgspec.Struct, gc=False):
     touched: list[str] = field(default_factory=list)
     saved: list[str] = field(default_factory=list)
     removed: list[str] = field(default_factory=list)
+    forgotten: list[str] = field(default_factory=list)
     sent: list[int] = field(default_factory=list)
     replies: list[tuple[int, bytes]] = field(default_factory=list)
 
@@ -62,6 +66,7 @@ class Changes(msgspec.Struct, gc=False):
         self.touched += other.touched
         self.saved += other.saved
         self.removed += other.removed
+        self.forgotten += other.forgotten
         self.sent += other.sent
         self.replies += other.replies
         return self

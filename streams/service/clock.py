@@ -14,6 +14,13 @@ class Moment(NamedTuple):
     wall: float
     steady: float
 
+    def after(self, seconds: float) -> "Moment":
+        return Moment(round(self.wall + seconds, 3), self.steady + seconds)
+
+    def left(self, now: "Moment") -> float:
+        """The seconds until this one. Only the wall tells what passed while no service ran."""
+        return min(self.wall - now.wall, self.steady - now.steady)
+
 
 @dataclass
 class _Reached:

@@ -1,15 +1,18 @@
-"""What an operator can ask, from the command line or over MQTT."""
+"""What an operator can ask: from the command line, from the page, or over MQTT."""
 
 import logging
-from typing import Any, Literal
+import re
+import uuid
+from typing import Annotated, Any, Literal
 
 import msgspec
 
 from detector.times import seconds
+from streams.named import Notice
 from streams.payloads import Router
-from streams.service.changes import Changes
+from streams.service.changes import Announcement, Changes
 from streams.service.clock import Moment
-from streams.service.live import Judging, StreamTable
+from streams.service.live import Judging, LiveStream, StreamTable
 from streams.service.status import ServiceStatus
 from streams.text import format_time
 from streams.topics import matches, require_filter
@@ -20,16 +23,33 @@ log = logging.getLogger("tailfence")
 
 
 class Command(msgspec.Struct, forbid_unknown_fields=True):
-    command: Literal["ack", "shelve", "relearn", "forget", "status"]
+    """`stream` is a name, or else a filter."""
+
+    command: Literal["ack", "shelve", "relearn", "forget", "label", "status"]
     stream: str = ""
     duration: str = "1h"
+    note: Annotated[str, msgspec.Meta(max_length=1000)] = ""
+    label: Literal["normal", "fault", "none"] | None = None
+    incident: str | None = None
+
+
+Outcome = tuple[str, Changes]
 
 
 class Commands:
+    """Each action says in words what it did. It raises `ValueError` before it changes anything."""
+
     def __init__(
         self, table: StreamTable, router: Router, judging: Judging, status: ServiceStatus
     ) -> None:
         self._table, self._router, self._judging, self._status = table, router, judging, status
+        self._actions = {
+            "ack": self._acknowledge,
+            "shelve": self._shelve,
+            "relearn": self._relearn,
+            "forget": self._forget,
+            "label": self._label,
+        }
 
     def obey(self, request: bytes, now: Moment) -> tuple[dict[str, Any], Changes]:
         """Carry out a request in JSON. The reply has `error` if it could not be."""
@@ -37,12 +57,9 @@ class Commands:
             command = msgspec.json.decode(request, type=Command)
             if command.command == "status":
                 return self._status.overview(command.stream), Changes()
-            done, changes = _carry_out(command, self._table, now)
+            done, changes = self._actions[command.command](command, now)
         except (ValueError, RecursionError, msgspec.DecodeError) as error:
             return {"error": str(error)}, Changes()
-        if command.command == "relearn":
-            self._judging.pardon(command.stream)
-        self._router.forget(changes.removed)
         log.info("%s: %s", command.stream, done)
         return {"done": done}, changes
 
@@ -55,34 +72,127 @@ class Commands:
             changes.replies.append((number, msgspec.json.encode(reply)))
         return changes
 
-
-def _carry_out(command: Command, table: StreamTable, now: Moment) -> tuple[str, Changes]:
-    """What was done, in words, and the changes. Raises `ValueError` for what can't be."""
-    if command.command == "forget":
-        return _forget(command.stream, table, now)
-    stream = table.watched.get(command.stream)
-    if stream is None:
-        raise ValueError(f"there is no stream {command.stream!r}")
-    if command.command == "relearn":
-        return "warming up again", stream.tell(stream.detector.relearn())
-    if command.command == "ack":
-        if not stream.alarms.open:
+    def _acknowledge(self, command: Command, now: Moment) -> Outcome:
+        streams, changes = [s for s in self._chosen(command) if s.alarms.open], Changes()
+        if not streams:
             raise ValueError(f"{command.stream} has no open incident")
-        return "acknowledged", stream.acknowledge(now)
-    if command.duration == "off":
-        return "no longer shelved", stream.unshelve()
-    until = stream.alarms.shelve(min(seconds(command.duration), LONGEST_SHELVING), now)
-    return f"shelved until {format_time(until)}", stream.tell([])
+        for stream in streams:
+            changes += stream.acknowledge(now, command.note)
+        return _counted(command, streams, "acknowledged"), changes
+
+    def _shelve(self, command: Command, now: Moment) -> Outcome:
+        if command.duration == "off":
+            return self._unshelve(command, now)
+        length = min(seconds(command.duration), LONGEST_SHELVING)
+        streams, table = self._chosen(command), self._table
+        if stream := table.watched.get(command.stream):
+            until, changes = stream.alarms.shelve(length, now), stream.tell([])
+        else:
+            until, changes = table.shelves.shelve(command.stream, length, now), table.cover()
+        done = _counted(command, streams, f"shelved until {format_time(until)}")
+        changes += _recorded(command, "shelved", done, now)
+        return done, changes
+
+    def _unshelve(self, command: Command, now: Moment) -> Outcome:
+        table, changes = self._table, Changes()
+        if command.stream in table.watched and (over := table.shelves.over(command.stream)):
+            raise ValueError(f"{command.stream} is shelved with all of {min(over)}: end that")
+        if command.stream in table.shelves.listed():  # whose streams may all have gone
+            streams = [s for s in table.watched.values() if matches(command.stream, s.name)]
+        else:
+            streams = self._chosen(command)
+        if command.stream not in table.watched and table.shelves.end(command.stream):
+            changes += table.cover()
+        for stream in streams:
+            if stream.alarms.shelved_until:
+                changes += stream.unshelve()
+        changes += _recorded(command, "unshelved", "no longer shelved", now)
+        return "no longer shelved", changes
+
+    def _relearn(self, command: Command, now: Moment) -> Outcome:
+        streams, changes = self._chosen(command), Changes()
+        for stream in streams:
+            changes += stream.tell(stream.detector.relearn())
+            self._judging.pardon(stream.name)
+        return _counted(command, streams, "warming up again"), changes
+
+    def _forget(self, command: Command, now: Moment) -> Outcome:
+        streams, changes = self._chosen(command, retired=True), Changes()
+        for stream in streams:
+            changes += self._table.remove(stream.name, "the stream was forgotten", now)
+        changes.forgotten += changes.removed
+        self._router.forget(changes.removed)
+        done = _counted(command, streams, "forgotten")
+        changes += _recorded(command, "forgotten", done, now)
+        return done, changes
+
+    def _label(self, command: Command, now: Moment) -> Outcome:
+        if (stream := self._table.watched.get(command.stream)) is None:
+            raise ValueError(f"there is no stream {command.stream!r}")
+        if command.label is None:
+            raise ValueError("give a label: normal, fault or none")
+        label = None if command.label == "none" else command.label
+        number = _incident_number(stream, command.incident, undoing=label is None)
+        incident = stream.named.incident_id(number)
+        try:
+            cleared = stream.tell(stream.detector.label(number, label))
+        except ValueError as error:
+            raise ValueError(f"incident {incident}: {error}") from None
+        words = {
+            "normal": "is labelled normal",
+            "fault": "is labelled a fault",
+            None: "has no label",
+        }
+        done = f"incident {incident} {words[label]}"
+        changes = _recorded(command, "labelled", done, now, incident=incident, label=label)
+        changes += cleared
+        return done, changes
+
+    def _chosen(self, command: Command, retired: bool = False) -> list[LiveStream]:
+        """The stream of that name, or else all that it matches as a filter."""
+        known = self._table.watched | self._table.retired if retired else self._table.watched
+        if command.stream in known:
+            return [known[command.stream]]
+        if "+" in command.stream or "#" in command.stream:
+            require_filter(command.stream)
+            if streams := [known[name] for name in known if matches(command.stream, name)]:
+                return streams
+        raise ValueError(f"there is no stream {command.stream!r}")
 
 
-def _forget(wanted: str, table: StreamTable, now: Moment) -> tuple[str, Changes]:
-    """The stream of that name, or else all that it matches as a filter."""
-    names, changes = [wanted], Changes()
-    if table.get(wanted) is None:
-        require_filter(wanted)
-        names = [name for name in (*table.watched, *table.retired) if matches(wanted, name)]
-    if not names:
-        raise ValueError(f"there is no stream {wanted!r}")
-    for name in names:
-        changes += table.remove(name, "the stream was forgotten", now)
-    return "forgotten" if names == [wanted] else f"{len(names):,} streams forgotten", changes
+def _incident_number(stream: LiveStream, incident: str | None, undoing: bool) -> int:
+    """By default of its last incident, or of its last with a label."""
+    known = stream.detector.labels if undoing else range(1, stream.detector.status().incidents + 1)
+    what = f"{stream.name} has no {'labelled ' * undoing}incident"
+    if incident is None:
+        if not known:
+            raise ValueError(what)
+        return max(known)
+    number = incident.removeprefix(f"{stream.named.origin}-i")
+    if re.fullmatch(r"s\d+", number):
+        raise ValueError("a silence takes no label: see silent_after")
+    if not (re.fullmatch(r"\d{1,12}", number) and int(number) in known):
+        raise ValueError(f"{what} {incident!r}")
+    return int(number)
+
+
+def _counted(command: Command, streams: list[LiveStream], done: str) -> str:
+    if streams[0].name == command.stream:
+        return done
+    return f"{len(streams):,} stream{'s' * (len(streams) != 1)} {done}"
+
+
+def _recorded(command: Command, event: str, done: str, now: Moment, **more: Any) -> Changes:
+    """An action as an event for the history. Consumers of the alarms don't get these."""
+    notice: Notice = {
+        "id": uuid.uuid4().hex,
+        "incident": None,
+        "stream": command.stream,
+        "event": event,
+        "kind": "action",
+        "time": format_time(round(now.wall, 3)),
+        **dict.fromkeys(("sample", "q", "threshold", "score", "measure")),
+        "channels": [],
+        "note": f"{done}: {command.note}" if command.note else done,
+    }
+    return Changes(announcements=[Announcement(notice | more, publish=False)])

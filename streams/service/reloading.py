@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from streams.config import BrokerSettings, Config, ServiceSettings
 
-# These, and all that is set for a stream or a join, can change with no restart.
+# These, and all that is set for a stream, a join or notifying, can change with no restart.
 LIVE = frozenset({"topic", "max_streams", "max_memory", "expire", "commands", "rebirth"})
 
 Group = TypeVar("Group", BrokerSettings, ServiceSettings)

@@ -4,26 +4,33 @@ import contextlib
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
+from detector.times import seconds
 from streams.config import Config
+from streams.config.schema import size
 from streams.errors import InputError, PayloadError
+from streams.history import History
 from streams.mqtt import BATCH, Delivery
+from streams.notify import Routes
 from streams.payloads import Router
 from streams.service.changes import Announcement, Changes
 from streams.service.clock import Clock, Moment
 from streams.service.commands import Commands
 from streams.service.intake import Intake, Session, Watchlist
-from streams.service.live import Judging, Solving, StreamTable
+from streams.service.live import Judging, Shelves, Solving, StreamTable, summary
 from streams.service.persistence import Committer, read_memory, read_streams, resume
-from streams.service.publishing import Flood, Publisher
+from streams.service.publishing import Flood, Notifier, Publisher
 from streams.service.reloading import reloaded
+from streams.service.requests import Requests
 from streams.service.status import ServiceStatus, Warnings
+from streams.service.training import Recorded, train
 from streams.store import Store
+from streams.text import format_time
 from streams.topics import HOME_ASSISTANT_STATUS
 
 CHORES_EVERY = 0.25
@@ -36,7 +43,7 @@ class Service:
     """Once made, it has checked its settings and recovered its state. It runs until `stop`.
 
     Setting `reload` has the config read again. `load_ahead` is for slow work that must come before
-    the first sample, and after all that could refuse the start.
+    the first sample, and after all that could refuse the start. The `recorded` streams are trained.
     """
 
     def __init__(
@@ -45,12 +52,16 @@ class Service:
         stop: threading.Event,
         reload: threading.Event | None = None,
         load_ahead: Callable[[], None] = lambda: None,
+        recorded: Sequence[Recorded] = (),
     ) -> None:
         self._config, self._stop, self._reload = config, stop, reload or threading.Event()
-        self._chores_at = 0.0
+        self._chores_at, self.requests, routes = 0.0, Requests(), Routes(config)
         with contextlib.ExitStack() as stack:
             self._pending = self._open(stack, load_ahead)
-            self._pending += self._configure()
+            self._pending += self._configure(routes)
+            feeds, now = self._intake.feeds, self._clock.now()
+            self._pending += train(recorded, config, self._table, feeds, now)
+            self._show_streams(self._pending.saved)
             self._commit()
             self._cleanup = stack.pop_all()
         if self._table:
@@ -65,6 +76,10 @@ class Service:
     def close(self) -> None:
         self._cleanup.close()
 
+    def stored_events(self) -> list[bytes]:
+        """For any thread."""
+        return self._store.history()
+
     def _open(self, stack: contextlib.ExitStack, load_ahead: Callable[[], None]) -> Changes:
         config, settings = self._config, self._config.service
         filters = Watchlist(config).subscriptions
@@ -74,33 +89,46 @@ class Service:
             memory, snapshots = read_memory(store), list(read_streams(store))
             self._clock, router = Clock(memory), Router(config, memory)
             self._flood = Flood(memory, self._clock.now())
+            shelves = Shelves(memory, self._clock.now())
             self._session = Session(config, filters, store, memory, self._clock)
             self._link = stack.enter_context(contextlib.closing(self._session.link))
-            self.status = status = ServiceStatus(str(self._link.endpoint), memory)
+            self.status = status = ServiceStatus(str(self._link.endpoint), memory, settings.history)
             for body in store.history():
                 status.add_event(msgspec.json.decode(body))
+        self.history = history = self._open_history(stack)
         load_ahead()
-        self._table = table = StreamTable(config, (stream for stream, _ in snapshots))
-        self._judging = judging = Judging(table, status.traces if settings.http else None)
+        self._table = table = StreamTable(config, (stream for stream, _ in snapshots), shelves)
+        self._judging = judging = Judging(table, history)
+        status.incidents.add_open(n for s, _ in snapshots for n in s.alarms.open.values())
         with store.reading():
+            self._notifier = Notifier(memory, table)
             changes = resume(store, snapshots, judging, self._clock.now())
         store.begin_writing()
         self._intake = Intake(config, router, self._session, judging, self._heed)
         self._commands = Commands(table, router, judging, status)
         self._solving = stack.enter_context(contextlib.closing(Solving(table)))
         self._publisher = Publisher(self._link, store, settings, self._summarise)
-        owners = router.changes, self._session.changes, self._flood.changes, status.changes
+        parts = router, self._session, self._flood, status, shelves, self._notifier
+        owners, receipts = [part.changes for part in parts], self._session.receipts
         self._committer = Committer(
-            store, table, self._session.receipts, settings.outlets, owners, self._clock
+            store, table, receipts, settings.outlets, owners, self._clock, history
         )
         return changes
 
-    def _configure(self) -> Changes:
+    def _open_history(self, stack: contextlib.ExitStack) -> History | None:
+        settings = self._config.service
+        if settings.history_size == "off" or not (settings.state or settings.http):
+            return None
+        folder = Path(settings.state) if settings.state else None
+        limits = size(settings.history_size), seconds(settings.history_age)
+        return stack.enter_context(contextlib.closing(History(folder, *limits, self._store.batch)))
+
+    def _configure(self, routes: Routes) -> Changes:
+        self._notifier.configure(routes)
         if self._config.uses_sdp:
             self._solving.start()
         changes = self._table.configure(self._config, self._intake.feeds, self._clock.now())
-        for name in (*self._table.watched, *self._table.retired):
-            self._summarise(name)
+        self._show_streams([*self._table.watched, *self._table.retired])
         self._warnings = Warnings(self._config, self._intake.watchlist, self._table, self.status)
         return changes
 
@@ -145,7 +173,9 @@ class Service:
         self._chores_at = time.monotonic() + CHORES_EVERY * (1 + min(len(self._table) // 1000, 3))
         changes = self._read_config_again() if self._reload.is_set() else Changes()
         now, session = self._clock.now(), self._session
-        changes += self._commands.answer(self._store.commands(), now)
+        changes += self._commands.answer(self._store.commands() + self.requests.take(), now)
+        self._notifier.settle(now.steady)
+        self._notifier.send(now.steady, self._config.service.page_url or self.status.page)
         if self._link.online and not self._intake.unread:
             changes += self._intake.tick(now)
             reviewed = self._table.review(now, session.listening_since, session.heard_at)
@@ -161,13 +191,14 @@ class Service:
         self._reload.clear()
         try:
             config, pinned = reloaded(self._config)
+            routes = Routes(config)
             self._intake.configure(config)
         except (InputError, OSError) as error:
             log.error("the config was not reloaded, and the old one stays: %s", error)
             self.status.counts["reloads_refused"] += 1
             return Changes()
         self._config = config
-        changes = self._configure()
+        changes = self._configure(routes)
         log.info("the config was reloaded")
         if pinned:
             log.warning("it takes a restart to change %s", ", ".join(pinned))
@@ -181,6 +212,7 @@ class Service:
             self._solving.forget(name)
             self.status.remove(name)
         changes += self._solving.step(changes.touched, behind)
+        changes += self._notifier.take(changes, self._clock.now().steady)
         batch, failed = self._committer.prepare(changes, everything)
         if batch and self._committer.write(batch, self.status, self._stop):
             self._session.listen_anew()
@@ -189,19 +221,29 @@ class Service:
         self._publisher.follow(changes)
         self.status.follow(changes)
         self._flood.follow(changes, self._clock.now())
+        if changes.replies:  # whoever asked may look at once
+            self._show_streams(dict.fromkeys(changes.touched))
+            self.requests.follow(changes)
 
     def _show(self, now: Moment) -> None:
         status, session, capacity = self.status, self._session, self._table.capacity
         status.flood = self._flood.incident is not None
-        for name, count in (session.counts | self._solving.counts).items():
+        shelved = self._table.shelves.listed().items()
+        status.shelves = {pattern: format_time(until.wall) for pattern, until in shelved}
+        for name, count in (session.counts | self._solving.counts | self._notifier.counts).items():
             status.counts[name] = count
         status.gauges = session.gauges | {
             "outbox": self._store.count_unsent(),
             "calibrator_backlog": self._solving.backlog,
             "memory_bytes": capacity.used,
             "memory_budget_bytes": capacity.budget,
+            "notifications_waiting": self._notifier.waiting,
         }
-        status.warn(session.warnings | self._warnings.review(now.steady - session.listening_since))
+        warnings = self._warnings.review(now.steady - session.listening_since)
+        if history := self.history:
+            status.gauges["history_bytes"] = history.used
+            warnings |= {"history": history.trouble} if history.trouble else {}
+        status.warn(session.warnings | warnings | self._notifier.warnings)
         status.set_aside(self._judging.set_aside | self._publisher.set_aside)
 
     def _drain(self) -> None:
@@ -216,11 +258,16 @@ class Service:
         link.publish(self._config.service.outlets.status, b"offline", retain=True)
         while link.online and not link.idle and time.monotonic() < deadline + 2:
             self._pending += self._publisher.settle(link.poll(0.02))
+        self._notifier.finish(self._clock.now, self._config.service.page_url or self.status.page)
         self._commit()
         log.info("stopped")
+
+    def _show_streams(self, names: Iterable[str]) -> None:
+        for name in names:
+            self._summarise(name)
 
     def _summarise(self, name: str) -> dict[str, Any] | None:
         if (stream := self._table.get(name)) is None:
             return None
-        self.status.show(summary := stream.summary(), watched=name in self._table.watched)
-        return summary
+        self.status.show(state := summary(stream), watched=name in self._table.watched)
+        return state

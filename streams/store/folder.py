@@ -57,16 +57,17 @@ def create(path: Path) -> None:
     draft.replace(path)
 
 
-def open_checked(path: Path) -> tuple[sqlite3.Connection, int]:
+def open_checked(path: Path, thorough: bool = True) -> tuple[sqlite3.Connection, int]:
     """A read-only connection to a store that is ours and whole, and its version."""
     # With no log beside it the file is complete, and can be read without leaving a trace.
     mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
     database = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
     try:
-        ours, version, verdict = (
+        ours, version = (
             database.execute(f"PRAGMA {name}").fetchone()[0]
-            for name in ("application_id", "user_version", "quick_check(1)")
+            for name in ("application_id", "user_version")
         )
+        verdict = database.execute("PRAGMA quick_check(1)").fetchone()[0] if thorough else "ok"
         if version > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {version}, from a newer release; this one reads "

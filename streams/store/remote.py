@@ -1,4 +1,4 @@
-"""Asking the service that holds a state folder: request and reply pass through its store."""
+"""A state folder from outside: asking its service, through the store, and reading its events."""
 
 import contextlib
 import sqlite3
@@ -15,13 +15,11 @@ PATIENCE = 15.0
 
 
 def ask(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
-    path = folder / layout.DATABASE
     try:
         encoded = msgspec.json.encode(request)
     except UnicodeEncodeError as error:
         raise InputError(f"{error.object!r} is not UTF-8") from None
-    if not path.is_file():
-        raise InputError(f"{folder} is not a state folder")
+    path = _database(folder)
     if lock := layout.try_lock(folder):
         lock.close()
         raise Failure(f"no service is running on {folder}")
@@ -40,6 +38,22 @@ def ask(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
     if "error" in reply:
         raise InputError(reply["error"])
     return reply
+
+
+def stored_events(folder: Path) -> list[bytes]:
+    """With or without a service running."""
+    store, _ = layout.open_checked(path := _database(folder), thorough=False)
+    with contextlib.closing(store):
+        try:
+            return [body for (body,) in store.execute("SELECT body FROM events ORDER BY number")]
+        except sqlite3.Error as error:
+            raise layout.damaged(path, error) from None
+
+
+def _database(folder: Path) -> Path:
+    if not (path := folder / layout.DATABASE).is_file():
+        raise InputError(f"{folder} is not a state folder")
+    return path
 
 
 def _await_reply(store: sqlite3.Connection, number: int | None) -> bytes:

@@ -2,6 +2,7 @@
 
 import contextlib
 import sqlite3
+import threading
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -47,6 +48,7 @@ class Store:
 
     def __init__(self, folder: Path | None, history: int) -> None:
         self.durable, self._history = folder is not None, history
+        self._writing = threading.Lock()
         self.version = layout.FORMAT_VERSION
         self._lock: sqlite3.Connection | None = None
         if folder is None:
@@ -105,7 +107,17 @@ class Store:
         )
 
     def history(self) -> list[bytes]:
-        return [body for (body,) in self._query("body FROM events ORDER BY number")]
+        """Any thread may ask. It is read in parts, so that no commit waits for long."""
+        query, rows = (
+            "number, body FROM events WHERE number > ? ORDER BY number LIMIT 500",
+            list[Any](),
+        )
+        while True:
+            with self._writing:
+                part = self._query(query, rows[-1][0] if rows else 0).fetchall()
+            if not part:
+                return [body for _, body in rows]
+            rows += part
 
     def unsent(self, after: int, limit: int) -> list[tuple[int, str, bytes]]:
         query = (
@@ -134,7 +146,7 @@ class Store:
     def commit(self, batch: Batch) -> int:
         """Write a batch. Returns how many unsent events had to go, to keep the outbox bounded."""
         try:
-            with self._database as database:
+            with self._writing, self._database as database:
                 lost = self._write(database, batch)
         except sqlite3.OperationalError as error:
             raise StoreFull(f"{self.path} can't be written: {error}") from None
@@ -144,7 +156,8 @@ class Store:
         return lost
 
     def close(self) -> None:
-        self._database.close()
+        with self._writing:
+            self._database.close()
         if self._lock:
             self._lock.close()
 

@@ -6,16 +6,19 @@ import importlib.util
 from pathlib import Path
 
 STATIC = Path(__file__).parent / "static"
+_SHARED = ("elements.js", "charts.js", "stream.js")
+LIVE = (*_SHARED, "client.js", "timeline.js", "overview.js", "detail.js", "live.js")
+REPORT = (*_SHARED, "report.js")
 
 
-def page(script: str, title: str, data: bytes = b"null") -> tuple[str, str]:
+def page(scripts: tuple[str, ...], title: str, data: bytes = b"null") -> tuple[str, str]:
     """One self-contained document, and the content policy that lets only its own script run."""
     spec = importlib.util.find_spec("uplot")  # importing it would load IPython
     assert spec is not None
     assert spec.origin is not None
     uplot = Path(spec.origin).parent / "static"
     style = _joined(uplot / "uPlot.min.css", STATIC / "style.css")
-    code = _joined(uplot / "uPlot.iife.js", STATIC / "view.js", STATIC / script)
+    code = _joined(uplot / "uPlot.iife.js", *(STATIC / script for script in scripts))
     digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
     policy = (
         f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; "

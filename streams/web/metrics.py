@@ -18,12 +18,16 @@ COUNTERS = {
     "connections": "Connections made to the broker",
     "sessions_lost": "Connections on which the broker no longer had our session",
     "reloads_refused": "Configs that were read again and refused",
+    "notifications": "Messages that a target has taken",
+    "notification_failures": "Messages that a target has not taken, and that were kept",
     "calibrations_by_sdp": "Background calibrations accepted from the SDP",
     "calibrations_by_quadrature": "Background calibrations that fell back to quadrature",
     "calibrator_restarts": "Restarts of the calibrator's process",
 }
 GAUGES = {
     "outbox": "Events that the broker has not yet confirmed",
+    "notifications_waiting": "Events that some target has not yet been told of",
+    "history_bytes": "What the history of samples takes",
     "calibrator_backlog": "Streams waiting for the SDP",
     "memory_bytes": "What the streams are reckoned to take",
     "memory_budget_bytes": "What they may take",

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from streams.web.assets import page
+from streams.web.assets import REPORT, page
 
 DRAWN_STREAMS = 40
 LISTED_EVENTS = 200
@@ -27,8 +27,8 @@ def write_report(
         for place, (stream, drawn) in enumerate(pairs)
     ]
     data = msgspec.json.encode(summary | {"streams": streams})
-    path.write_text(page("report.js", "tailfence report", data)[0], encoding="utf-8")
+    path.write_text(page(REPORT, "tailfence report", data)[0], encoding="utf-8")
 
 
 def _brief(event: dict[str, Any]) -> dict[str, Any]:
-    return event | {"channels": event["channels"][:3]}
+    return {key: event[key] for key in ("event", "time", "note")}

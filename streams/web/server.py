@@ -1,7 +1,7 @@
-"""The read-only HTTP server, in a thread beside the service."""
+"""The HTTP server, in a thread beside the service."""
 
+import asyncio
 import contextlib
-import hmac
 import ipaddress
 import logging
 import socket
@@ -23,29 +23,38 @@ from starlette.routing import Route
 from streams.config import ServiceSettings
 from streams.config.secrets import read_secret
 from streams.errors import Failure, InputError
-from streams.service import ServiceStatus
-from streams.web.assets import page
+from streams.service import Service
+from streams.web.api import Api, NotFound
+from streams.web.assets import LIVE, page
+from streams.web.guards import Guards
 from streams.web.metrics import exposition
 
-# These tell nothing about the plant: the page is an empty shell until the API answers it.
-OPEN_PATHS = ("/", "/healthz")
+LONGEST_COMMAND = 20_000  # bytes
+PATIENCE = 30.0
 
 log = logging.getLogger("tailfence")
 
 
 @contextlib.contextmanager
-def serving(settings: ServiceSettings, status: ServiceStatus) -> Iterator[str]:
+def serving(settings: ServiceSettings, service: Service) -> Iterator[str]:
     """Yields the page's URL."""
     token = read_secret(settings.token_file, "TAILFENCE_TOKEN")
     with _listening(settings.http or "", token) as (listener, host):
-        names = {host, "localhost", socket.gethostname(), *settings.http_hosts}
-        local = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
-        app = _application(status, token, {name.lower() for name in names}, local)
+        address = ipaddress.ip_address(listener.getsockname()[0])
+        names = {name.lower() for name in (host, "localhost", socket.gethostname())}
+        public = {*settings.http_hosts, urlsplit(settings.page_url or "").hostname or host}
+        proxied = {name.lower() for name in public} - names
+        guards = Guards(token, names, proxied, address.is_loopback, settings.http_control)
+        app, host = (
+            _application(service, guards),
+            socket.gethostname() if address.is_unspecified else host,
+        )
         options: dict[str, Any] = {"log_config": None, "access_log": False, "lifespan": "off"}
         limits: dict[str, Any] = {"limit_concurrency": 100, "timeout_graceful_shutdown": 1}
         server = uvicorn.Server(uvicorn.Config(app, ws="none", **options, **limits))
         thread = threading.Thread(target=server.run, args=([listener],), name="web", daemon=True)
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+        service.status.page = url
         thread.start()
         log.info("the page is at %s", url)
         try:
@@ -76,19 +85,15 @@ def _listening(address: str, token: str | None) -> Iterator[tuple[socket.socket,
         yield listener, host
 
 
-def _application(
-    status: ServiceStatus, token: str | None, names: set[str], local: bool
-) -> Starlette:
-    document, policy = page("live.js", "tailfence")
+def _application(service: Service, guards: Guards) -> Starlette:
+    document, policy = page(LIVE, "tailfence")
     headers = {"Content-Security-Policy": policy + "; frame-ancestors 'none'"}
+    status, api = service.status, Api(service, guards.control)
 
     async def guard(request: Request, proceed: RequestResponseEndpoint) -> Response:
-        if not _is_our_host(request.headers.get("host", ""), names, local):
-            return PlainTextResponse("unknown Host: add it to --http-hosts\n", 403)
-        given = request.headers.get("authorization", "").encode("latin-1")
-        allowed = not token or hmac.compare_digest(given, f"Bearer {token}".encode())
-        if not allowed and request.scope["path"] not in OPEN_PATHS:
-            return PlainTextResponse("a token is needed\n", 401, {"WWW-Authenticate": "Bearer"})
+        if refusal := guards.against_reading(request.scope["path"], request.headers):
+            challenge = {"WWW-Authenticate": "Bearer"} if refusal[0] == 401 else {}
+            return PlainTextResponse(refusal[1] + "\n", refusal[0], challenge)
         response = await proceed(request)
         response.headers.update({"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"})
         return response
@@ -103,34 +108,32 @@ def _application(
     async def metrics(request: Request) -> Response:
         return Response(exposition(status), media_type=CONTENT_TYPE_LATEST)
 
-    async def streams(request: Request) -> Response:
-        limit = request.query_params.get("limit", "100")
-        if not (limit.isdecimal() and len(limit) < 10):
-            return _json({"error": "limit must be a whole number"}, 400)
-        return _json(status.overview(request.query_params.get("search", ""), int(limit)))
+    def ask(request: Request) -> Response:
+        try:
+            return _json(api.routes[request.scope["path"]](request.query_params))
+        except (InputError, NotFound) as error:
+            return _json({"error": str(error)}, 404 if isinstance(error, NotFound) else 400)
 
-    async def stream(request: Request) -> Response:
-        detail = status.detail(request.query_params.get("name", ""))
-        return _json(detail) if detail else _json({"error": "there is no such stream"}, 404)
+    async def command(request: Request) -> Response:
+        if refusal := guards.against_changing(request.headers):
+            return _json({"error": refusal[1]}, refusal[0])
+        body = b""
+        async for part in request.stream():
+            if len(body := body + part) > LONGEST_COMMAND:
+                return _json({"error": f"a command has at most {LONGEST_COMMAND:,} bytes"}, 413)
+        try:
+            reply = await asyncio.wait_for(
+                asyncio.wrap_future(service.requests.ask(body)), PATIENCE
+            )
+        except TimeoutError:
+            return _json({"error": "the service did not answer in time"}, 503)
+        answer = msgspec.json.decode(reply)
+        return _json(answer, 400 if "error" in answer else 200)
 
-    paths = {
-        "/": shell,
-        "/healthz": health,
-        "/metrics": metrics,
-        "/api/streams": streams,
-        "/api/stream": stream,
-    }
-    routes = [Route(path, endpoint) for path, endpoint in paths.items()]
+    routes = [Route("/", shell), Route("/healthz", health), Route("/metrics", metrics)]
+    routes += [Route(path, ask) for path in api.routes]
+    routes.append(Route("/api/command", command, methods=["POST"]))
     return Starlette(routes=routes, middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)])
-
-
-def _is_our_host(header: str, names: set[str], local: bool) -> bool:
-    """A name that an outsider's DNS points at us would let their page read ours."""
-    try:
-        host = urlsplit("//" + header).hostname or ""
-        return host in names or ipaddress.ip_address(host).is_loopback or not local
-    except ValueError:
-        return False
 
 
 def _json(value: Any, status: int = 200) -> Response:

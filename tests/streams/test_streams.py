@@ -13,7 +13,7 @@ from streams.payloads import Router
 from streams.samples import Message
 from streams.service.changes import Changes
 from streams.service.clock import Moment
-from streams.service.live import Judging, StreamTable
+from streams.service.live import Judging, Shelves, StreamTable
 from streams.service.live.capacity import footprint
 from tests.streams.feeds import BIRTH, T, packed, sparkplug
 from tests.streams.test_service import samples
@@ -24,7 +24,10 @@ class Plant:
 
     def __init__(self, path=None, **flags):
         config = Config(path, flags)
-        self.router, self.table = Router(config), StreamTable(config, [])
+        self.router, self.table = (
+            Router(config),
+            StreamTable(config, [], Shelves({}, Moment(T, 0.0))),
+        )
         self.judging, self.made, self.now = Judging(self.table, None), Changes(), Moment(T, 0.0)
 
     def send(self, topic, *payloads, every=1.0):

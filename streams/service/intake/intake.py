@@ -13,7 +13,7 @@ from streams.service.changes import Changes, Problem
 from streams.service.clock import Clock, Moment
 from streams.service.intake.session import Session
 from streams.service.intake.watchlist import Watchlist
-from streams.service.live import Judging, LiveStream
+from streams.service.live import Judging
 
 LONGEST_STEP = 0.5  # seconds, before what has been judged is committed and published
 REBIRTH_EVERY = 30.0
@@ -43,15 +43,13 @@ class Intake:
         self.watchlist, self._config = watchlist, config
         self._router.configure(config)
 
-    def feeds(self, stream: LiveStream) -> bool:
-        """Whether the config still has readings come to this stream."""
-        if stream.topic:
-            fed = self.watchlist.takes(stream.topic) and self._router.feeds(
-                stream.name, stream.topic
-            )
+    def feeds(self, stream: str, topic: str) -> bool:
+        """Whether the config has readings come to this stream."""
+        if topic:
+            fed = self.watchlist.takes(topic) and self._router.feeds(stream, topic)
         else:
-            fed = stream.name in self._config.joins
-        return fed and self.watchlist.owns(stream.name)
+            fed = stream in self._config.joins
+        return fed and self.watchlist.owns(stream)
 
     def step(self, clock: Clock) -> tuple[list[Delivery], Changes]:
         """Take unread messages. Returns those that are now owed an acknowledgement, too."""

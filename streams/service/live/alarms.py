@@ -9,12 +9,22 @@ from streams.service.clock import Moment
 
 @dataclass
 class Alarms:
-    """`open` has the `raised` notice of each open incident, and `withheld` those not published."""
+    """`open` has the `raised` notice of each open incident, and `withheld` those not published.
+
+    It is shelved on its own until `shelved_until`, and with a filter until `covered_until`.
+    """
 
     open: dict[str, Notice] = field(default_factory=dict)
     withheld: set[str] = field(default_factory=set)
     acknowledged: set[str] = field(default_factory=set)
     shelved_until: Moment | None = None
+
+    def __post_init__(self) -> None:
+        self.covered_until: Moment | None = None
+
+    @property
+    def shelved(self) -> Moment | None:
+        return max(filter(None, (self.shelved_until, self.covered_until)), default=None)
 
     @property
     def are_acknowledged(self) -> bool:
@@ -22,7 +32,7 @@ class Alarms:
 
     def record(self, notice: Notice) -> Announcement:
         """`cleared` goes where `raised` went."""
-        incident, publish = notice["incident"], self.shelved_until is None
+        incident, publish = notice["incident"], self.shelved is None
         if notice["event"] == "raised":
             self.open[incident] = notice
             self.withheld |= set() if publish else {incident}
@@ -35,19 +45,21 @@ class Alarms:
             self.acknowledged.discard(incident)
         return Announcement(notice if publish else notice | {"shelved": True}, publish)
 
-    def acknowledge(self) -> list[Notice]:
-        """The incidents that were not acknowledged until now."""
-        fresh = [notice for key, notice in self.open.items() if key not in self.acknowledged]
+    def acknowledge(self, again: bool) -> list[Notice]:
+        """The incidents that were not acknowledged until now, or all."""
+        fresh = [n for key, n in self.open.items() if again or key not in self.acknowledged]
         self.acknowledged = set(self.open)
         return fresh
 
     def shelve(self, seconds: float, now: Moment) -> float:
         """Returns the end, by the wall."""
-        self.shelved_until = Moment(round(now.wall + seconds, 3), now.steady + seconds)
+        self.shelved_until = now.after(seconds)
         return self.shelved_until.wall
 
-    def unshelve(self) -> list[Notice]:
-        """The incidents that are still open, and that nobody has yet been told of."""
+    def release(self) -> list[Notice]:
+        """Unless it is still shelved, the open incidents that nobody has yet been told of."""
+        if self.shelved:
+            return []
         held = [notice for incident, notice in self.open.items() if incident in self.withheld]
-        self.shelved_until, self.withheld = None, set()
+        self.withheld = set()
         return held

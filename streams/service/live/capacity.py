@@ -19,9 +19,9 @@ def footprint(channels: int, settings: Settings) -> int:
 
     The model and its statistics grow with the square of the channels, the rest in step with them.
     """
-    each = 11_000 + 60_000 * bool(settings.season)
+    each = 16_000 + 60_000 * bool(settings.season)
     warmup = 16 * (channels + 1) * max(settings.warmup - Settings.warmup, 0)
-    return 125_000 + each * channels + 240 * channels**2 + warmup
+    return 135_000 + each * channels + 240 * channels**2 + warmup
 
 
 class Capacity:

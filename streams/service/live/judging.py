@@ -5,12 +5,13 @@ import contextlib
 
 from detector.times import duration
 from streams.errors import PayloadError
+from streams.history import History
 from streams.samples import LEFT_OUT, Reading
 from streams.service.changes import Changes, Entry, Problem
 from streams.service.clock import Moment
 from streams.service.live.stream import LiveStream
 from streams.service.live.table import StreamTable
-from streams.service.live.traces import Traces
+from streams.text import CALENDAR_FROM, LAST_TIME
 
 NEW_STREAMS_AT_ONCE = 5000  # some seconds' work
 MOST_FAILURES = 3
@@ -20,8 +21,8 @@ SHOWN_REFUSALS = 100
 class Judging:
     """A stream whose detector fails warms up again. If that keeps happening, it is set aside."""
 
-    def __init__(self, table: StreamTable, traces: Traces | None) -> None:
-        self._table, self._traces = table, traces
+    def __init__(self, table: StreamTable, history: History | None) -> None:
+        self._table, self._history = table, history
         self._failures: collections.Counter[str] = collections.Counter()
         self._broken: dict[str, str] = {}
         self._refused: dict[str, str] = {}
@@ -115,11 +116,12 @@ class Judging:
             if not (values or made.problems):  # it had only a battery's level, or the like
                 return changes
         verdict = stream.judge(values, time)
-        if self._traces is not None:
-            self._traces.add(
-                stream.name, now.wall if time is None else time, verdict, stream.detector
-            )
-        return _both(changes, stream.tell(verdict.events)) if verdict.events else changes
+        if verdict.events:
+            changes = _both(changes, stream.tell(verdict.events))
+        if self._history:
+            dated = time if time and CALENDAR_FROM <= time < LAST_TIME else now.wall
+            self._history.add(stream.name, dated, verdict, stream.detector, stream.aftermath > 0)
+        return changes
 
     def _fit_keys(
         self, stream: LiveStream, values: dict[str, float]

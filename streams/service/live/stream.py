@@ -13,13 +13,14 @@ import numpy as np
 from detector import Event, ModelError, Verdict
 from detector.arrays import Floats
 from detector.detector import HostedDetector
-from detector.names import fold
+from detector.names import fold, match
 from detector.times import duration, seconds
 from streams.config import StreamConfig
+from streams.history import AROUND
 from streams.named import NamedDetector, Notice
 from streams.payloads.sparkplug import NAMESPACE
 from streams.roles import hints, radio_settings
-from streams.samples import Inspection, Keys, Reading, Ruling, Timeline, respelled
+from streams.samples import Block, Inspection, Keys, Reading, Ruling, Timeline, respelled
 from streams.service.changes import Announcement, Changes
 from streams.service.clock import Moment
 from streams.service.live.alarms import Alarms
@@ -37,7 +38,8 @@ class LiveStream:
     """These fields are what a state folder stores.
 
     `asked` are the channels that settings name, and `dropped` those that are no longer read.
-    A stream that is `superseded` has been parted into others.
+    A stream that is `superseded` has been parted into others. It was `trained` on a recording of
+    these channels. The next `aftermath` samples are kept whole in the history.
     """
 
     named: NamedDetector
@@ -55,6 +57,8 @@ class LiveStream:
     doubts: list[str] = field(default_factory=list)
     dropped: set[str] = field(default_factory=set)
     superseded: bool = False
+    trained: tuple[str, ...] = ()
+    aftermath: int = 0
 
     def __post_init__(self) -> None:
         self.name, self.detector = self.named.name, self.named.detector
@@ -79,6 +83,20 @@ class LiveStream:
         stream._take_settings(config)
         return stream
 
+    @classmethod
+    def train(cls, block: Block, config: StreamConfig, now: Moment) -> Self:
+        """Raises `ValueError` if the block does not fit the settings, or is too short."""
+        time = None if block.times is None else float(block.times[0])
+        first = Reading(block.stream, time or 0.0, dict.fromkeys(block.channels, 0.0), block.topic)
+        stream = cls.start(first, config, now)
+        stream.trained = channels = stream.detector.channels
+        rows, columns = np.full((len(block.values), len(channels)), np.nan), block.channels
+        for place, column in enumerate(match(channels, columns)):
+            if column is not None:
+                rows[:, place] = block.values[:, column]
+        stream.detector.train(rows, block.times)
+        return stream
+
     def to_bytes(self) -> bytes:
         return msgspec.msgpack.encode(self, enc_hook=HostedDetector.to_bytes)
 
@@ -96,6 +114,8 @@ class LiveStream:
         return self.rhythm.seen, self._patience or self.rhythm.limit
 
     def admit(self, reading: Reading, now: Moment, listening_since: float) -> Ruling:
+        if self.trained and reading.time is None:
+            self.detector.expect_arrival_times()
         ruling = self.timeline.admit(reading, now.wall, self.detector.needs_times)
         if reading.doubt and reading.doubt not in self.doubts and len(self.doubts) < MOST_DOUBTS:
             self.doubts.append(reading.doubt)
@@ -111,14 +131,17 @@ class LiveStream:
 
     def sort(self, values: dict[str, float]) -> tuple[dict[str, float], list[str]]:
         """The values under their channels' own spelling, and the keys that should be channels."""
-        values = respelled(values, self._known, [n for n in self.asked if n in self._known])
+        if len(self.trained) == 1 and values.keys() == {"value"}:  # a bare number has no name
+            values = {self.trained[0]: values["value"]}
+        named = [name for name in (*self.asked, *self.trained) if name in self._known]
+        values = respelled(values, self._known, list(dict.fromkeys(named)))
         values = self.keys.readings(values, self._is_wanted)
         return values, [] if self.named.closed else self.keys.admit(values, self._known)
 
     def widen(self, names: Iterable[str]) -> None:
         for name in names:
             if name not in self.dropped:
-                self.detector.add_channel(name)
+                self.named.add_channel(name)
             self.dropped.discard(name)
             self._known.add(name)
 
@@ -128,12 +151,20 @@ class LiveStream:
     def judge(self, values: dict[str, float], time: float | None) -> Verdict:
         verdict = self.detector.process(values, time)
         self.score = verdict.score
+        if self.aftermath and not self.alarms.open:
+            self.aftermath -= 1
         self._inspect(self.detector.latest[0])
         return verdict
 
     def tell(self, events: Iterable[Event]) -> Changes:
         """Put events on record. With or without any, the stream is saved by the next commit."""
-        return Changes.of(self.name, [self.alarms.record(self.named.notice(e)) for e in events])
+        notices = [self.named.notice(event) for event in events]
+        for notice in notices:
+            if not isinstance(notice["time"], str):
+                notice["received"] = format_time(round(self.last_seen, 3))
+            if notice["incident"]:
+                self.aftermath = AROUND + 1
+        return Changes.of(self.name, [self.alarms.record(notice) for notice in notices])
 
     def fall_silent(self, how: Silence, now: Moment) -> Changes:
         if self.silence:
@@ -159,12 +190,21 @@ class LiveStream:
         changes += self.end_silence(note, now)
         return changes
 
-    def acknowledge(self, now: Moment) -> Changes:
-        time = format_time(round(now.wall, 3))
-        return self._retell(self.alarms.acknowledge(), event="acknowledged", time=time)
+    def acknowledge(self, now: Moment, note: str = "") -> Changes:
+        fields = {"event": "acknowledged", "time": format_time(round(now.wall, 3))}
+        fresh = [_without(n, "received") for n in self.alarms.acknowledge(again=bool(note))]
+        return self._retell(fresh, **fields, **({"note": note} if note else {}))
 
     def unshelve(self) -> Changes:
-        return self._retell(self.alarms.unshelve(), note="raised while the stream was shelved")
+        self.alarms.shelved_until = None
+        return self._release()
+
+    def cover(self, until: Moment | None) -> Changes:
+        """It is shelved with a filter, or no longer."""
+        before, self.alarms.covered_until = self.alarms.covered_until, until
+        if self.alarms.withheld and not self.alarms.shelved:
+            return self._release()
+        return Changes(touched=[self.name] * (until != before))
 
     def reconfigure(self, config: StreamConfig, now: Moment) -> tuple[str | None, Changes]:
         """Says what had to restart. Raises `ValueError` where nothing learned can be kept."""
@@ -182,9 +222,11 @@ class LiveStream:
             raise ModelError("a channel was held under two spellings")
         settings = dataclasses.replace(config.detector, solver="quadrature")
         restarted, events = self.detector.reconfigure(settings, config.model)
+        limited = self.detector.limits != config.limits(channels)
+        self.named.configure(config)
         self._take_settings(config)
         self.doubts.clear()  # any that still holds comes again
-        changes = self.tell(events) if restarted or settings != before else Changes()
+        changes = self.tell(events) if restarted or limited or settings != before else Changes()
         if misread := self._misread(config):
             self.dropped.update(misread)
             self._known -= self.dropped
@@ -196,22 +238,8 @@ class LiveStream:
             changes += self.end_silence("silent_after is now never", now)
         return restarted, changes
 
-    def summary(self) -> dict[str, Any]:
-        shelved_until = self.alarms.shelved_until
-        summary = self.named.summary()
-        return summary | {
-            "channels": [name for name in summary["channels"] if name not in self.dropped],
-            "notes": (*summary["notes"], *self.doubts, *self.inspection.notes()),
-            "active": bool(self.alarms.open),
-            "silent": self.silence is not None,
-            "score": self.score,
-            "acknowledged": self.alarms.are_acknowledged,
-            "shelved_until": format_time(shelved_until.wall) if shelved_until else None,
-            "last_seen": format_time(round(self.last_seen, 3)),
-            "odd_times": dict(self.timeline.counts),
-            "gaps": self.timeline.gaps,
-            "lost": self.timeline.lost,
-        }
+    def _release(self) -> Changes:
+        return self._retell(self.alarms.release(), note="raised while the stream was shelved")
 
     def _misread(self, config: StreamConfig) -> list[str]:
         """Channels that an earlier release, or other settings, took for readings."""
@@ -255,3 +283,7 @@ class LiveStream:
     def _retell(self, notices: list[Notice], **changes: Any) -> Changes:
         again = [notice | {"id": self.named.new_id()} | changes for notice in notices]
         return Changes.of(self.name, [Announcement(notice) for notice in again])
+
+
+def _without(notice: Notice, field: str) -> Notice:
+    return {key: value for key, value in notice.items() if key != field}

@@ -8,10 +8,11 @@ from detector.times import seconds
 from streams.config import Config, StreamConfig
 from streams.errors import PayloadError
 from streams.payloads.limits import too_many_channels
-from streams.samples import MAX_CHANNELS, Reading
+from streams.samples import MAX_CHANNELS, Block, Reading
 from streams.service.changes import Changes
 from streams.service.clock import Moment
 from streams.service.live.capacity import Capacity, footprint
+from streams.service.live.shelves import Shelves
 from streams.service.live.stream import LiveStream
 
 LOGGED_STREAMS = 100
@@ -24,12 +25,14 @@ log = logging.getLogger("tailfence")
 class StreamTable:
     """`retired` streams no longer match the config. They are kept until they expire."""
 
-    def __init__(self, config: Config, stored: Iterable[LiveStream]) -> None:
+    def __init__(self, config: Config, stored: Iterable[LiveStream], shelves: Shelves) -> None:
+        self.shelves = shelves
         self.watched = {stream.name: stream for stream in stored}
         self.retired: dict[str, LiveStream] = {}
         self.capacity, self._config = Capacity(config.service), config
         for stream in self.watched.values():
             self._measure(stream)
+            stream.alarms.covered_until = self._shelved_until(stream)
 
     def __len__(self) -> int:
         return len(self.watched)
@@ -59,6 +62,30 @@ class StreamTable:
             changes += self.remove(name, "it has made way for another topic's stream", now)
         return changes
 
+    def train(self, block: Block, now: Moment) -> Changes:
+        """A stream from a recording, in place of any that is still warming up."""
+        if len(block.channels) > MAX_CHANNELS:
+            raise too_many_channels()
+        stream = LiveStream.train(block, self._config.for_stream(block.stream, block.topic), now)
+        known, changes = self.get(stream.name), Changes()
+        needed = footprint(len(block.channels), stream.detector.settings)
+        if not known and (refusal := self.capacity.refusal(len(self.watched) + 1, needed)):
+            raise refusal
+        if known:
+            self.capacity.release(known.name, known.topic)
+            self.retired.pop(known.name, None)
+            changes = known.clear("the stream was trained anew", now)
+            stream.alarms.shelved_until = known.alarms.shelved_until
+        changes += self._add(stream)
+        return changes
+
+    def cover(self) -> Changes:
+        """After the shelved filters have changed."""
+        changes = Changes()
+        for stream in self.watched.values():
+            changes += stream.cover(self._shelved_until(stream))
+        return changes
+
     def widen(self, stream: LiveStream, names: list[str]) -> Changes:
         """Give a stream more channels. Raises `PayloadError` if there is no room for them."""
         width, settings = len(stream.detector.channels), stream.detector.settings
@@ -69,13 +96,11 @@ class StreamTable:
         self._measure(stream)
         return stream.tell([])
 
-    def configure(
-        self, config: Config, wanted: Callable[[LiveStream], bool], now: Moment
-    ) -> Changes:
+    def configure(self, config: Config, wanted: Callable[[str, str], bool], now: Moment) -> Changes:
         self._config, changes = config, Changes()
         self.capacity.configure(config.service)
         for stream in [*self.watched.values(), *self.retired.values()]:
-            if wanted(stream) and not stream.superseded:
+            if wanted(stream.name, stream.topic) and not stream.superseded:
                 changes += self._watch(stream, now)
             elif self.watched.pop(stream.name, None):
                 self.retired[stream.name] = stream
@@ -88,7 +113,8 @@ class StreamTable:
 
         Silence is measured up to `heard_at`, when the broker last proved the link alive.
         """
-        changes, expiry = Changes(), seconds(self._config.service.expire)
+        changes = self.cover() if self.shelves.expire(now) else Changes()
+        expiry = seconds(self._config.service.expire)
         for stream in self.watched.values():
             if (until := stream.alarms.shelved_until) and now.steady >= until.steady:
                 changes += stream.unshelve()
@@ -96,9 +122,8 @@ class StreamTable:
             if not stream.silence and now.steady - max(since, listening_since) > limit:
                 if heard_at - max(since, listening_since) > limit:
                     changes += stream.fall_silent("noticed", now)
-                changes.touched.append(
-                    stream.name
-                )  # the broker's answer to the state is that proof
+                # The broker's answer to the state is that proof.
+                changes.touched.append(stream.name)
         if now.steady - listening_since > min(expiry, LISTEN_BEFORE_EXPIRY):
             everyone = itertools.chain(self.watched.values(), self.retired.values())
             for name in [s.name for s in everyone if now.steady - s.rhythm.seen > expiry]:
@@ -119,11 +144,18 @@ class StreamTable:
             stream = LiveStream.start(reading, config, now)
         except ValueError as error:
             raise PayloadError("a stream does not fit its settings", str(error)) from None
+        if len(self.watched) < LOGGED_STREAMS:
+            log.info("new stream %s: %s", stream.name, ", ".join(stream.detector.channels[:20]))
+        return self._add(stream)
+
+    def _add(self, stream: LiveStream) -> Changes:
         self.watched[stream.name] = stream
         self._measure(stream)
-        if len(self.watched) <= LOGGED_STREAMS:
-            log.info("new stream %s: %s", stream.name, ", ".join(stream.detector.channels[:20]))
+        stream.cover(self._shelved_until(stream))
         return stream.tell([])
+
+    def _shelved_until(self, stream: LiveStream) -> Moment | None:
+        return max(self.shelves.over(stream.name).values(), default=None)
 
     def _supersede(self, stream: LiveStream, now: Moment) -> Changes:
         note = "it held several streams mixed, and each is now watched apart"
@@ -144,6 +176,7 @@ class StreamTable:
         if restarted:
             log.warning("%s: the settings changed, which restarts %s", stream.name, restarted)
         self._measure(stream)
+        changes += stream.cover(self._shelved_until(stream))
         changes.touched.append(stream.name)
         return changes
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from streams.history import History
 from streams.service.changes import Changes, Problem
 from streams.service.clock import Clock
 from streams.service.intake import Receipts
@@ -33,15 +34,20 @@ class Committer:
         outlets: Outlets,
         owners: Sequence[Callable[[], Mapping[str, Any]]],
         clock: Clock,
+        history: History | None,
     ) -> None:
         self._store, self._table, self._receipts = store, table, receipts
         self._outlets, self._owners, self._clock = outlets, owners, clock
+        self._history = history
         self._checkpoints, self._written_at = Checkpoints(), time.monotonic()
 
     def prepare(
         self, changes: Changes, everything: bool
     ) -> tuple[Batch | None, dict[str, Exception]]:
-        """The batch, if there is anything to write, and the streams that could not be put in it."""
+        """The batch, if there is anything to write, and the streams that could not be put in it.
+
+        The history of the streams that it snapshots is written now, ahead of it.
+        """
         batch, failed = Batch(sent=changes.sent, replies=dict(changes.replies)), {}
         for notice, publish in changes.announcements:
             stream = notice.get("stream")
@@ -62,6 +68,10 @@ class Committer:
                     batch.snapshots[name] = stream.to_bytes() if stream else None
                 except Exception as error:  # its last snapshot stays, and the others go on
                     failed[name] = error
+        if history := self._history:
+            due = batch.snapshots if self._store.durable else history.long_tails(changes.touched)
+            now = self._clock.now().steady
+            history.save([*due, *changes.removed], changes.forgotten, self._store.batch, now)
         if batch == Batch() and time.monotonic() < self._written_at + IDLE_COMMIT_EVERY:
             return None, failed
         batch.memory |= self._clock.changes()

@@ -36,8 +36,7 @@ def resume(
                 changes += judging.redo(entry)
                 saved.add(entry.stream)
     for stream, _ in snapshots:
-        # Only the wall can tell how much of a shelving has passed while no service ran.
         if until := stream.alarms.shelved_until:
-            stream.alarms.shelve(min(until.wall - now.wall, until.steady - now.steady), now)
+            stream.alarms.shelve(until.left(now), now)
             saved.add(stream.name)
     return Changes(announcements=changes.announcements, saved=list(saved))

@@ -1,6 +1,7 @@
 """What the service shows of itself."""
 
+from streams.service.status.groups import level
 from streams.service.status.status import ODD, ServiceStatus
 from streams.service.status.warnings import Warnings
 
-__all__ = ["ODD", "ServiceStatus", "Warnings"]
+__all__ = ["ODD", "ServiceStatus", "Warnings", "level"]

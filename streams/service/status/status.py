@@ -10,7 +10,7 @@ from typing import Any
 from streams.errors import Problems
 from streams.named import Notice
 from streams.service.changes import Changes, Problem
-from streams.service.live import Traces
+from streams.service.status.incidents import Incidents
 from streams.store import Memory
 from streams.text import printable
 
@@ -26,11 +26,13 @@ log = logging.getLogger("tailfence")
 class ServiceStatus:
     """`totals` are over all streams that there ever were, and so never fall."""
 
-    def __init__(self, broker: str, stored: Mapping[str, Any]) -> None:
+    def __init__(self, broker: str, stored: Mapping[str, Any], most_incidents: int) -> None:
         self.broker, self.online, self.flood = broker, False, False
         self.streams: dict[str, dict[str, Any]] = {}
         self.events: dict[str, tuple[Notice, ...]] = {}
-        self.traces, self.problems = Traces(), Problems()
+        self.incidents, self.problems = Incidents(most_incidents), Problems()
+        self.shelves: dict[str, Any] = {}
+        self.page: str | None = None
         self.counts: collections.Counter[str] = collections.Counter()
         self.gauges: dict[str, float] = {}
         self.store_trouble: str | None = None
@@ -59,22 +61,21 @@ class ServiceStatus:
         for key, count in self._counted.pop(stream, {}).items():
             departed[key] = departed.get(key, 0) + count
         self.streams.pop(stream, None)
-        self.events.pop(stream, None)
-        self.traces.remove(stream)
 
     def follow(self, changes: Changes) -> None:
         self.counts["events"] += len(changes.announcements)
-        removed = set(changes.removed)
         for notice, _ in changes.announcements:
             if "stream" in notice:
                 _log(notice)
-                if notice["stream"] not in removed:
-                    self.add_event(notice)
+                self.add_event(notice)
+        for stream in changes.removed:
+            self.events.pop(stream, None)
         for problem in changes.problems:
             self.add_problem(problem)
 
     def add_event(self, notice: Notice) -> None:
         if stream := notice.get("stream"):
+            self.incidents.add(notice)
             brief = notice | {"channels": notice["channels"][:3]}
             self.events[stream] = (*self.events.get(stream, ())[1 - EVENTS_SHOWN :], brief)
 
@@ -114,16 +115,20 @@ class ServiceStatus:
             "problems": self.problems.listed(),
             "total": len(streams),
             "active": sum(stream["active"] for stream in streams),
+            "conditions": collections.Counter(stream["condition"] for stream in streams),
+            "shelved_filters": self.shelves,
             "matching": len(found),
             "streams": found[:limit],
         }
 
     def detail(self, stream: str) -> dict[str, Any] | None:
-        summary, pictures = self.streams.get(stream), self.traces.pictures(stream)
-        return summary and summary | {"events": self.events.get(stream, ()), "pictures": pictures}
+        summary = self.streams.get(stream)
+        return summary and summary | {"events": self.events.get(stream, ())}
 
 
 def _log(notice: Notice) -> None:
+    if notice["kind"] == "action":  # the command has said so itself
+        return
     grave = notice["event"] in ("raised", "worsened", "uncertified")
     blamed = ", ".join(f"{c['name']} {c['share']:.0%}" for c in notice["channels"][:3])
     what = notice["stream"], notice["kind"], notice["event"], notice["note"] or blamed

@@ -26,26 +26,41 @@ function reading(stream) {
 }
 
 function drawCalibration(parent, { tail, orders }) {
-  const lines = [["observed", "value"], ["moment bound", "alarm"], ["χ²", "expected", { dash: [5, 4] }]];
   const shown = (shares) => shares.map((share) => (share >= 1e-6 ? share : null));
   const plain = { height: 220, x: { time: false }, y: { distr: 3 } };
-  const tails = new Chart("The tail of q: the share of samples above each level", lines, { ...plain, xLabel: "q" });
-  const byOrder = new Chart("The threshold from the first k moments", [["threshold", "alarm", { points: { show: true } }]],
-    { ...plain, xLabel: "k" });
-  parent.append(element("div", "grid", tails.node, byOrder.node));
+  const tails = new Chart("The share of samples with q above each level",
+    [line("value"), line("alarm"), line("second", { dash: [5, 4] })],
+    { ...plain, readout: (q, ...shares) => `${short(q)}: ${shares.map(percent).join(", ")}` });
+  const byOrder = new Chart("The threshold from the first k moments", [line("alarm", { points: { show: true } })],
+    { ...plain, readout: (k, threshold) => `k = ${k}: ${short(threshold)}` });
+  const key = [["value", "observed"], ["alarm", "moment bound"], ["second", "χ²"]];
+  parent.append(element("div", "grid", tails.node, byOrder.node),
+    element("p", "key faint", key.map(([hue, word]) => element("span", hue, word))));
   tails.draw([tail.level, shown(tail.observed), shown(tail.bound), shown(tail.chi2)]);
   byOrder.draw([orders.map(([k]) => k), orders.map(([, threshold]) => threshold)]);
+}
+
+function drawChannels(section, details, { pictures }) {
+  const spans = (hue) => ([start, end]) => ({ start, end, hue });
+  const shades = [...pictures.labelled.map(spans("labelled")), ...pictures.incidents.map(spans("shade"))];
+  const charts = new Charts((span) => charts.show(pictures, pictures.shown, shades, span));
+  section.append(chartKey(...(pictures.labelled.length ? [["labelled", "labelled a fault"]] : [])), charts.channels);
+  details.append(charts.score);
+  charts.show(pictures, pictures.shown, shades);
+  if (pictures.tail) drawCalibration(details, pictures);
 }
 
 for (const file of summary.files.filter((file) => file.error)) {
   main.append(element("p", "card trouble", `${file.file}: ${file.error}`));
 }
 for (const stream of summary.streams) {
-  const view = new StreamView(stream.stream);
-  main.append(view.node);
-  view.show({ ...stream, notes: [...stream.notes, ...reading(stream)] });
-  if (stream.pictures?.tail) drawCalibration(view.charts, stream.pictures);
-  if (stream.events.filter((event) => event.event === "raised").length < stream.incidents) {
-    view.events.append(element("p", "faint", "Not all events are listed: --events writes them all."));
-  }
+  const section = element("section", "card",
+    element("div", "title", element("h2", "", stream.stream), element("span", "faint", some(stream.incidents, "incident"))),
+    [...stream.notes, ...reading(stream)].map((note) => element("p", "faint", note)));
+  const details = element("details", "", element("summary", "", "Details"), figures(stream));
+  main.append(section);
+  if (stream.pictures) drawChannels(section, details, stream);
+  const isCut = stream.events.filter((event) => event.event === "raised").length < stream.incidents;
+  section.append(element("div", "", stream.events.length > 0 && element("h3", "", "Events"), stream.events.map(eventRow),
+    isCut && element("p", "faint", "Not all events are listed: --events writes them all.")), details);
 }

@@ -1,0 +1,7 @@
+"""Looking back: at events, and at samples, whole around an incident and else as envelopes."""
+
+from streams.history.chunks import normal_band
+from streams.history.history import AROUND, History
+from streams.history.window import LINES, Window
+
+__all__ = ["AROUND", "LINES", "History", "Window", "normal_band"]

@@ -1,0 +1,88 @@
+"""A run of one stream's samples, and how it is thinned with no peak lost."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from detector.arrays import HUGE, Floats, Ints
+
+FIGURES = 3  # time, score and threshold come first in a row
+BUCKET = 32  # samples, which an envelope has two rows for
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A row has the figures, the channels' values, and then those that were expected.
+
+    A row of `bands` has a time, and the detector's `band` from then on.
+    """
+
+    channels: tuple[str, ...]
+    rows: Floats
+    bands: Floats
+
+    def to_bytes(self) -> bytes:
+        arrays = (array.astype("<f8", copy=False).tobytes() for array in (self.rows, self.bands))
+        data = msgspec.msgpack.encode((self.channels, *arrays))
+        return zlib.crc32(data).to_bytes(4) + data
+
+    @classmethod
+    def from_bytes(cls, sealed: bytes) -> Self | None:
+        """None if it is damaged."""
+        if zlib.crc32(data := memoryview(sealed)[4:]).to_bytes(4) != sealed[:4]:
+            return None
+        channels, rows, bands = msgspec.msgpack.decode(data)
+        return cls(
+            tuple(channels),
+            np.frombuffer(rows, "<f8").reshape(-1, FIGURES + 2 * len(channels)),
+            np.frombuffer(bands, "<f8").reshape(-1, 1 + 3 * len(channels)),
+        )
+
+    def table(self, channels: list[str]) -> Floats:
+        """The figures, and then these channels' values, expected values, and band's two edges."""
+        rows, width = self.rows, len(self.channels)
+        shown = [place for place, name in enumerate(channels) if name in self.channels]
+        own = [self.channels.index(channels[place]) for place in shown]
+        values, expected = rows[:, FIGURES:].reshape(-1, 2, width)[:, :, own].transpose(1, 0, 2)
+        bands = self.bands[np.argsort(self.bands[:, 0], kind="stable")]
+        latest = np.maximum(np.searchsorted(bands[:, 0], rows[:, 0], side="right") - 1, 0)
+        band = bands[:, 1:].reshape(-1, 3, width)[:, :, own][latest].transpose(1, 0, 2)
+        lines = np.full((len(rows), 4, len(channels)), math.nan)
+        lines[:, :, shown] = np.stack([values, expected, *normal_band(expected, band)], axis=1)
+        lines[np.abs(lines) >= HUGE] = math.nan
+        return np.hstack([rows[:, :FIGURES], lines.reshape(len(rows), -1)])
+
+
+def normal_band(expected: Floats, band: Floats) -> tuple[Floats, Floats]:
+    """The range of a channel's level in health. With none, what was expected ± its normal error."""
+    low, high, error = band
+    unknown = np.isnan(low)
+    return np.where(unknown, expected - error, low), np.where(unknown, expected + error, high)
+
+
+def thinned(chunks: list[Chunk]) -> Chunk:
+    """Of chunks with the same channels, which follow each other."""
+    rows = np.vstack([chunk.rows for chunk in chunks])
+    bands = np.vstack([chunk.bands for chunk in chunks])[:: BUCKET // 4]
+    if len(rows) > 2:
+        rows = envelope(rows, np.arange(0, len(rows), BUCKET))
+    return Chunk(chunks[0].channels, rows, bands)
+
+
+def envelope(rows: Floats, starts: Ints) -> Floats:
+    """Two rows for each bucket, with each column's extremes in the order of its trend.
+
+    >>> rows = np.array([[0, 5], [1, 9], [2, 1], [3, 2], [4, 3], [5, 4.0]])
+    >>> envelope(rows, np.array([0, 4])).T
+    array([[0., 3., 4., 5.],
+           [9., 1., 3., 4.]])
+    """
+    low, high = np.fmin.reduceat(rows, starts), np.fmax.reduceat(rows, starts)
+    falls = rows[starts] > rows[np.append(starts[1:], len(rows)) - 1]
+    falls[:, 0] = False
+    pairs = np.stack([np.where(falls, high, low), np.where(falls, low, high)], axis=1)
+    return pairs.reshape(-1, rows.shape[1])

@@ -1,0 +1,65 @@
+"""Which targets hear of which streams."""
+
+import os
+import re
+from collections.abc import Iterator
+
+from streams.config import Config, NotifySettings
+from streams.config.secrets import read_secret
+from streams.errors import InputError
+from streams.notify.targets import Target
+from streams.topics import matches
+
+VARIABLE = "TAILFENCE_NOTIFY"
+
+
+class Routes:
+    """A table's targets add to those above it, and its `notify = []` takes those away.
+
+    Raises `InputError` or `OSError` for a target that can't be read.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.targets: dict[str, Target] = {}
+        self._everywhere = self._keys(_listed(os.environ.get(VARIABLE, ""), VARIABLE))
+        self._tables: list[tuple[str, list[str], bool]] = []
+        for pattern, settings, mutes in config.notify:
+            keys = self._keys(_urls(settings, f'[streams."{pattern}"] ' if pattern else ""))
+            if pattern:
+                self._tables.append((pattern, keys, mutes))
+            else:
+                self._everywhere += keys
+
+    def keys_for(self, *known_as: str) -> set[str]:
+        """Of the targets of a stream, given its name and its topic."""
+        found = set(self._everywhere)
+        for pattern, keys, mutes in self._tables:
+            if any(matches(pattern, name) for name in known_as):
+                found = {*keys} if mutes else {*found, *keys}
+        return found
+
+    def _keys(self, urls: Iterator[tuple[str, str]]) -> list[str]:
+        targets = [Target(url, place) for url, place in urls]
+        return [self.targets.setdefault(target.key, target).key for target in targets]
+
+
+def _urls(settings: NotifySettings, where: str) -> Iterator[tuple[str, str]]:
+    """Each with the place where it was given."""
+    for number, url in enumerate(settings.notify, start=1):
+        if not (variable := re.fullmatch(r"\$\{?(\w+)\}?", url)):
+            yield url, f"{where}notify {number}"
+        elif text := os.environ.get(variable[1], "").strip():
+            yield from _listed(text, variable[1])
+        else:
+            raise InputError(f"{where}notify {number}: the variable {variable[1]} is not set")
+    if settings.notify_file:
+        urls = list(_listed(read_secret(settings.notify_file, "") or "", settings.notify_file))
+        if not urls:
+            raise InputError(f"{settings.notify_file} holds no URL")
+        yield from urls
+
+
+def _listed(text: str, source: str) -> Iterator[tuple[str, str]]:
+    lines = (line.strip() for line in text.splitlines() if not line.lstrip().startswith("#"))
+    urls = (url for line in lines for url in re.split(r"[\s,]+(?=\w+://)", line) if url)
+    return ((url, f"URL {number} of {source}") for number, url in enumerate(urls, start=1))

@@ -1,0 +1,35 @@
+// A stream in words, as the live page and the report both give it.
+
+const WORDS = { ok: "OK", learning: "learning", incident: "incident", silent: "silent", shelved: "shelved" };
+
+function badge(stream) {
+  const { condition, warmup_left: samples, warmup_left_seconds: wait } = stream;
+  const left = wait ? lasting(wait) : samples && some(samples, "sample");
+  const more = condition === "learning" && left ? `, ${left} left` : "";
+  return element("span", `badge ${condition}${stream.acknowledged ? " seen" : ""}`, WORDS[condition] + more);
+}
+
+function figures(stream) {
+  const shown = {
+    "Promised rate": percent(stream.rate),
+    "Alarms in health": percent(stream.quiet_rate),
+    "Alarms in all": percent(stream.observed_rate),
+    Promise: stream.state,
+    Threshold: short(stream.threshold),
+    Solver: stream.solver ?? "–",
+    Samples: count(stream.samples),
+    Incidents: count(stream.incidents),
+  };
+  return [
+    element("dl", "", Object.entries(shown).map(([name, value]) =>
+      element("div", "", element("dt", "", name), element("dd", "", value)))),
+    stream.certified_in > 0 && element("p", "faint", `About ${count(stream.certified_in)} more healthy samples to certify.`),
+  ];
+}
+
+function eventRow({ event, time, note }) {
+  return element("div", "event",
+    element("span", "faint", when(time)),
+    element("span", event === "raised" || event === "worsened" ? "trouble" : "", event),
+    element("span", "", note));
+}
