@@ -6,8 +6,11 @@ core, and both subscribers drain the same backlog.
 
 import contextlib
 import json
+import shutil
+import threading
 import time
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -49,20 +52,65 @@ def throughput(folder):
     for streams, count, window in ((1, 200_000, None), (1000, 1000, None), (1, 50_000, 20)):
         base = _idle_subscriber(folder / f"idle{streams}-{window}", streams, count, window)
         with rigged(folder / f"ours{streams}-{window}", window) as (broker, client, service):
-            service.stop()
-            pour(broker.port, streams, 0, count)
-            last = f"plant/{streams - 1}"
-            client.paho.subscribe(f"tailfence/state/{last}")
-            service.start()
-            start = time.perf_counter()
-            client.await_samples(last, count, timeout=600)
-            rate = streams * count / (time.perf_counter() - start)
+            rate = _drained(broker, client, service, streams, count)
         yield {
             "Feed": f"{streams:,} × {count:,} samples" + f", window of {window}" * bool(window),
             "Idle subscriber, messages/s": base,
             "tailfence": rate,
             "Ratio": rate / base,
         }
+
+
+def history(folder):
+    """Runs with the history off and on take turns. Its size is small, so that it is always full."""
+    for streams, count in ((1, 300_000), (1000, 800)):
+        rates, largest = {"off": [], "20MB": []}, 0.0
+        for turn, size in enumerate([*rates] * 3):
+            run = folder / f"history{streams}-{turn}"
+            with rigged(run, None, "--history-size", size) as (broker, client, service):
+                with _sizes(run / "state", "history.*") as sizes:
+                    rates[size].append(_drained(broker, client, service, streams, count))
+                    service.stop()
+                largest = max(largest, *sizes)
+            shutil.rmtree(run)
+        off, on = map(np.median, rates.values())
+        yield {
+            "Feed": f"{streams:,} × {count:,} samples",
+            "Off, messages/s": off,
+            "On": on,
+            "Ratio": on / off,
+            "Most MB on disk, of 20": largest,
+        }
+
+
+def _drained(broker, client, service, streams: int, count: int) -> float:
+    """Messages a second, of a backlog in the service's session."""
+    service.stop()
+    pour(broker.port, streams, 0, count)
+    last = f"plant/{streams - 1}"
+    client.paho.subscribe(f"tailfence/state/{last}")
+    service.start()
+    start = time.perf_counter()
+    client.await_samples(last, count, timeout=600)
+    return streams * count / (time.perf_counter() - start)
+
+
+@contextlib.contextmanager
+def _sizes(folder: Path, pattern: str):
+    """The megabytes of these files together, every 20 ms."""
+    sizes, done = [0.0], threading.Event()
+
+    def watch():
+        while not done.wait(0.02):
+            with contextlib.suppress(FileNotFoundError):
+                sizes.append(sum(path.stat().st_size for path in folder.glob(pattern)) / 1e6)
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(watch)
+        try:
+            yield sizes
+        finally:
+            done.set()
 
 
 def _idle_subscriber(folder: Path, streams: int, count: int, window: int | None) -> float:

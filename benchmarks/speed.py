@@ -21,6 +21,7 @@ PARTS = {
     "replay": offline.replay,
     "start": offline.start,
     "throughput": live.throughput,
+    "history": live.history,
     "latency": live.latency,
     "fleet": live.fleet,
     "soak": live.soak,

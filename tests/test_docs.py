@@ -30,6 +30,7 @@ PATH = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 SCRIPTS = {
     "beside_a_live_feed.py": "raised, pressure",
     "given_plant_model.py": "sample 200: raised",
+    "nonlinear_filter.py": "incidents   1\n    sample 350",
     "replay_a_recording.py": "2022-03-24T08:00:00+01:00 raised",
     "reproduce_the_paper.py": "threshold 16.675157  false alarms  0.99%  area 31.794",
     "river_pipeline.py": "false alarms: detector 0.40%, filter 0.",
@@ -69,6 +70,7 @@ def test_the_first_screen():
     shown = output(*command("make demo").split(), cwd=ROOT)
     ours, chi2 = map(float, re.findall(r"(?:tailfence|χ² detector) +([\d.]+)%", shown))
     assert ours <= 1 < chi2
+    assert re.search(r"fridge.* started 1\d\d times\n  incidents +0\n", shown)
     assert all(
         re.search(text, shown)
         for text in (r"recalibration \d+, sdp", r"raised at sample 6,0\d\d", "y2 is", "cleared")

@@ -8,10 +8,12 @@ import msgspec
 
 from detector import simulation
 from streams.config import BrokerSettings
+from streams.demo import fridge
 from streams.errors import Failure
 from streams.mqtt import Link
 
 TOPIC = "plant/outputs"
+PERIOD = 0.05
 GIVE_UP = 60.0
 
 Say = Callable[[str], None]
@@ -22,25 +24,34 @@ class Stopped(Exception):
 
 
 class Plant:
-    """Publishes samples, and tells what comes back."""
+    """Publishes samples, and tells what comes back. Their times begin at `start`."""
 
-    def __init__(self, url: str, say: Say, stopped: Callable[[], bool]) -> None:
+    def __init__(self, url: str, say: Say, stopped: Callable[[], bool], start: float) -> None:
         self.link = Link(BrokerSettings(broker=url, protocol="3.1.1"), ["tailfence/#"])
-        self.online, self.sent = False, 0
-        self.state: dict[str, Any] = {}
-        self._say, self._stopped, self._clock = say, stopped, time.time()
+        self.online, self.sent, self.starts = False, 0, 0
+        self.states: dict[str, dict[str, Any]] = {TOPIC: {}, fridge.TOPIC: {}}
+        self._fridge, self._watts = fridge.fridge(), 0.0
+        self._say, self._stopped, self._clock = say, stopped, start
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return self.states[TOPIC]
 
     def play(self, run: simulation.Trajectory, steps: range, per_second: float) -> None:
         start, names = time.monotonic(), ("y1", "y2", "u1", "u2")
         for count, t in enumerate(steps):
             while (
                 wait := start + count / per_second - time.monotonic()
-            ) > 0 or self.link.room <= 0:
+            ) > 0 or self.link.room <= 1:
                 self._listen(wait if wait > 0 else 0.05)
-            self._clock += 0.05
+            self._clock += PERIOD
             self.sent += 1
             sample = dict(zip(names, [*run.y[t].tolist(), *run.u[t].tolist()], strict=True))
-            self.link.publish(TOPIC, msgspec.json.encode(sample | {"time": round(self._clock, 3)}))
+            cold, stamp = next(self._fridge), {"time": round(self._clock, 3)}
+            self.starts += cold["watts"] > self._watts + 50
+            self._watts = cold["watts"]
+            self.link.publish(fridge.TOPIC, msgspec.json.encode(cold | stamp))
+            self.link.publish(TOPIC, msgspec.json.encode(sample | stamp))
 
     def wait_for(self, condition: Callable[[], bool]) -> None:
         deadline = time.monotonic() + GIVE_UP
@@ -64,7 +75,7 @@ class Plant:
             return
         body = msgspec.json.decode(payload)
         if topic.startswith("tailfence/state/"):
-            self.state = body
+            self.states[body["stream"]] = body
         elif body["event"] == "raised" and body["kind"] == "anomaly":
             yield f"  {topic}: raised at sample {body['sample']:,}, by {body['measure']}"
             blame = "    {name} is {value:.1f}, expected {expected:.1f}: {share:.0%} of the blame"

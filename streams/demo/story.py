@@ -1,4 +1,4 @@
-"""The demo: the paper's plant with heavy-tailed noise, and the real service on a real broker.
+"""The demo: the paper's plant and a healthy fridge, and the real service on a real broker.
 
 All that it shows of the service is read back from the broker.
 """
@@ -18,7 +18,8 @@ import tomli_w
 import calibration
 from detector import simulation
 from streams.config import Config
-from streams.demo.plant import Plant, Say, Stopped
+from streams.demo import fridge
+from streams.demo.plant import PERIOD, TOPIC, Plant, Say, Stopped
 from streams.mqtt.embedded import embedded_broker
 from streams.service import Service
 from streams.text import percent
@@ -38,14 +39,15 @@ def run_demo(say: Say, stop: threading.Event, http: str | None) -> None:
         say(f"Embedded broker at {url}; starting the service")
         path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "plant.toml"
         path.write_text(tomli_w.dumps(model.to_mapping()))
+        tables = path.with_name("tailfence.toml")
+        tables.write_text(tomli_w.dumps({"streams": {TOPIC: {"model": path.name}}}))
         flags = {
             "broker": url,
             "topic": "plant/#",
-            "model": str(path),
             "rate": RATE,
             "protocol": "3.1.1",
         }
-        config = Config(None, flags | ({"http": http, "http_control": True} if http else {}))
+        config = Config(tables, flags | ({"http": http, "http_control": True} if http else {}))
         service = Service(config, done)
         stack.callback(service.close)
         if http:
@@ -55,14 +57,17 @@ def run_demo(say: Say, stop: threading.Event, http: str | None) -> None:
             say(f"The live page is at {page}")
         running = stack.enter_context(ThreadPoolExecutor(1)).submit(service.run)
         stack.callback(done.set)
-        plant = Plant(url, say, lambda: stop.is_set() or running.done())
+        start = time.time() - PERIOD * (HEALTHY + ATTACK + AFTER)  # so that it ends about now
+        plant = Plant(url, say, lambda: stop.is_set() or running.done(), start)
         stack.callback(plant.link.close)
         with contextlib.suppress(Stopped):
             _perform(plant, say)
             if http:
                 say("\nThe plant goes on, and is attacked now and then. Ctrl-C ends the demo.")
                 for seed in itertools.count(2):
-                    plant.play(_trajectory(500, seed), range(500 + ATTACK + AFTER), per_second=20)
+                    plant.play(
+                        _trajectory(500, seed), range(500 + ATTACK + AFTER), per_second=1 / PERIOD
+                    )
         done.set()
         running.result()
 
@@ -86,6 +91,9 @@ def _perform(plant: Plant, say: Say) -> None:
     say(f"\nFalse alarms on the {HEALTHY:,} healthy samples, where {percent(RATE)} was asked for")
     say(f"  tailfence    {percent(ours)}")
     say(f"  χ² detector  {percent(chi2)}")
+    plant.wait_for(lambda: plant.states[fridge.TOPIC].get("samples") == plant.sent)
+    say(f"\nMeanwhile a healthy fridge, with no model given, started {plant.starts} times")
+    say(f"  incidents    {plant.states[fridge.TOPIC]['incidents']}")
 
 
 def _standing(state: dict[str, Any]) -> str:

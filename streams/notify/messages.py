@@ -32,12 +32,14 @@ class Item:
     @classmethod
     def of(cls, notice: Notice, zone: tzinfo) -> Self:
         event, silent = notice["event"], notice["kind"] == "silent"
+        note = notice["note"] or ""
+        recovered = not note or note.startswith("heard again")
         headline = {
             "raised": "is silent" if silent else "has an incident",
             "worsened": "has got worse",
-            "cleared": "has no incident any more" if notice["note"] else "is back to normal",
+            "cleared": "is back to normal" if recovered else "has no incident any more",
         }[event]
-        name, note = printable(notice["stream"][:LONGEST_NAME]), notice["note"] or ""
+        name = printable(notice["stream"][:LONGEST_NAME])
         why = f": {printable(note[:LONGEST_NOTE])}" * bool(note)
         when = f"{datetime.fromtimestamp(moment(notice), zone):%Y-%m-%d %H:%M %Z}"
         sentence = f"{name} {headline}{why} ({when})."

@@ -3,6 +3,8 @@
 import json
 import os
 import shutil
+import signal
+import time
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -13,9 +15,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.rig import free_port, until
+from benchmarks.rig import free_port, pour, until
 from detector import Detector
 from streams.replay.sketch import Sketch
+from streams.samples import Block
 from tests.detector.signals import process
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
@@ -60,10 +63,33 @@ def look(page, name):
     assert page.locator("img").count() == 0
 
 
-def get(port, path, method="GET", **headers):
-    request = urllib.request.Request(
-        f"http://127.0.0.1:{port}{path}", headers=headers, method=method
-    )
+PAINTED = """() => {
+  const canvas = document.querySelector("canvas");
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const near = (a, b) => a.every((part, i) => Math.abs(part - b[i]) < 12);
+  const parts = (hex) => (hex.length < 6 ? "#ffffffff" : hex.padEnd(9, "f")).match(/\\w\\w/g).map((h) => parseInt(h, 16));
+  return ["value", "band", "shade", "labelled"].filter((hue) => {
+    const wanted = parts(colour(hue).trim());
+    for (let i = 0; i < data.length; i += 4) if (near(wanted, data.subarray(i, i + 4))) return true;
+  });
+}"""
+
+
+def painted(page):
+    """The colours that the first chart shows."""
+    return set(page.evaluate(PAINTED))
+
+
+def drag(page, start, end):
+    (chart := page.locator(".u-over").first).scroll_into_view_if_needed()
+    box = chart.bounding_box()
+    for share, press in ((start, page.mouse.down), (end, page.mouse.up)):
+        page.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2, steps=3)
+        press()
+
+
+def get(port, path, method="GET", data=None, **headers):
+    request = urllib.request.Request(f"http://127.0.0.1:{port}{path}", data, headers, method=method)
     try:
         with urllib.request.urlopen(request) as response:
             return response.status, response.read().decode()
@@ -71,7 +97,7 @@ def get(port, path, method="GET", **headers):
         return error.code, error.read().decode()
 
 
-def test_the_page_follows_a_stream_from_warm_up_to_incident(page, client, service):
+def test_the_page_follows_a_stream_from_warm_up_to_incident(page, broker, client, service):
     port, rows, stream = free_port(), process(1500) + np.array([40, 7]), f"plant/{MARKUP}"
     rows[1460:, 1] += 25
     feed = [{"time": 1.8e9 + t, "flow": a, MARKUP: b} for t, (a, b) in enumerate(rows.tolist())]
@@ -79,24 +105,113 @@ def test_the_page_follows_a_stream_from_warm_up_to_incident(page, client, servic
     page.goto(f"http://127.0.0.1:{port}/")
     expect(page.get_by_text("No sample has come yet")).to_be_visible()
     for name, part, word in (
-        ("warm-up", feed[:200], "warming"),
-        ("health", feed[200:1460], "certified"),
+        ("warm-up", feed[:200], "learning, 5 min left"),
+        ("health", feed[200:1460], "OK"),
     ):
         client.send(stream, *part)
-        expect(page.locator("section .badge")).to_have_text(word)
+        expect(page.locator("nav .badge")).to_have_text(word)
         look(page, name)
     client.send("plant/0 first by name", 1)
     client.send(stream, *feed[1460:])
     expect(page.locator("nav a")).to_have_text(
-        [f"{stream}incident", "plant/0 first by namewarming"]
+        [f"{MARKUP}incident", "0 first by namelearning, 499 samples left"]
     )
-    expect(page.locator(".event")).to_contain_text(f"{MARKUP}: ")
-    expect(page.locator("section canvas")).to_have_count(3)
-    look(page, "incident")
-    page.get_by_text("plant/0 first by name").click()
-    expect(page.locator("h2")).to_have_text("plant/0 first by name")
     page.get_by_placeholder("Find a stream").fill("IMG")
     expect(page.locator("nav a")).to_have_count(1)
+    page.locator(".attention a").click()
+    expect(page.locator(".sentence")).to_contain_text(f"{MARKUP} is ")
+    expect(page.locator(".chart h3").first).to_have_text(MARKUP)
+    expect(page.get_by_text("Read-only")).to_be_visible()
+    look(page, "incident")
+
+
+def test_last_nights_incident_is_marked_normal_after_a_restart(
+    page, broker, client, service, tmp_path
+):
+    port, rows, start = free_port(), process(8000), time.time() - 60 * 3000
+    for at in (2500, 5000, 7500):  # each after the last has stopped being familiar
+        rows[at : at + 30, 1] += 40
+    feed = [
+        {"time": start + 60 * t, "flow": a, "heat": b} for t, (a, b) in enumerate(rows.tolist())
+    ]
+
+    def play(first, last):
+        messages = (
+            (name, json.dumps(x).encode())
+            for x in feed[first:last]
+            for name in ("plant/pump", "plant/twin")
+        )
+        pour(broker.port, messages)
+        client.await_samples("plant/twin", last)
+        return [
+            e["stream"] for e in client.events() if e["event"] == "raised" and e["sample"] >= first
+        ]
+
+    flags = (
+        "--state",
+        tmp_path / "state",
+        "--http",
+        port,
+        "--http-control",
+        "--silent-after",
+        "never",
+    )
+    running = service("--topic", "plant/#", *flags)
+    assert play(0, 3000) == ["plant/pump", "plant/twin"]
+    running.stop(signal.SIGKILL)
+    running.start()
+
+    page.goto(f"http://127.0.0.1:{port}/")
+    expect(page.get_by_text("No incident is open")).to_be_visible()
+    look(page, "morning")
+    page.locator(".lane", has_text="plant/pump").locator(".bar").click()
+    expect(page.locator(".sentence")).to_contain_text("heat is ")
+    until(lambda: page.locator("canvas").count() and painted(page) == {"value", "band", "shade"})
+    with page.expect_response("**/api/history*") as zoomed:
+        drag(page, 0.6, 0.85)
+    heat = zoomed.value.json()["channels"]["heat"]
+    assert (50 < len(heat) < 200, set(rows[2500:2530, 1]) <= set(heat)) == (True, True)
+    page.get_by_placeholder("Note").fill(MARKUP)
+    page.get_by_role("button", name="This was normal").click()
+    expect(page.get_by_text("Labelled normal: the like of it stays quiet")).to_be_visible()
+    expect(page.locator(".event", has_text=MARKUP).first).to_be_visible()
+    look(page, "last-night")
+
+    assert play(3000, 5500) == ["plant/twin"]
+    page.get_by_role("button", name="Undo the label").click()
+    expect(page.get_by_role("button", name="This was normal")).to_be_visible()
+    assert "plant/pump" in play(5500, 8000)
+
+
+def test_only_this_page_may_change_things_and_only_if_it_is_let(client, service):
+    port, closed = free_port(), free_port()
+    service("--topic", "a", "--http", port, "--http-control", "--http-hosts", "plant.example")
+    service("--topic", "a", "--http", closed)
+    client.send("a", 1)
+    client.await_samples("a", 1)
+
+    def post(port, body=b'{"command": "shelve", "stream": "a"}', **headers):
+        return get(
+            port, "/api/command", "POST", body, **{"Content-Type": "application/json"} | headers
+        )[0]
+
+    refused = [
+        post(closed),
+        post(port, Origin="http://elsewhere.example"),
+        post(port, Origin=f"http://127.0.0.1:{closed}"),
+        post(port, Origin="null"),
+        post(port, **{"Sec-Fetch-Site": "cross-site"}),
+        post(port, Host="plant.example"),
+        post(port, **{"X-Forwarded-For": "203.0.113.5"}),
+        post(port, **{"Content-Type": "text/plain"}),
+        post(port, b" " * 30_000),
+        post(port, b'{"command": "label", "stream": "a", "label": "fault"}'),
+        get(port, "/api/command")[0],
+    ]
+    assert refused == [403] * 7 + [415, 413, 400, 405]
+    assert json.loads(get(port, "/api/events")[1]) == {"events": []}
+    assert post(port, Origin=f"http://127.0.0.1:{port}") == 200
+    assert json.loads(get(port, "/api/stream?name=a")[1])["condition"] == "shelved"
 
 
 def test_health_metrics_and_the_guards(broker, client, service, cli):
@@ -149,9 +264,12 @@ def test_the_report(page, cli, tmp_path):
         MARKUP: rows[:, 0],
         "flow": rows[:, 1],
         "remark": "fine",
+        "broken": np.arange(len(rows)) // 10_000 == 20,
     }
     pl.DataFrame(table).write_csv(tmp_path / "run.csv")
-    pl.DataFrame(rows[:30]).write_csv(tmp_path / "short.csv")
+    pl.DataFrame({"a": rows[:30, 0], "b": rows[:30, 1], "broken": 0}).write_csv(
+        tmp_path / "short.csv"
+    )
     assert (
         cli(
             "replay",
@@ -159,6 +277,8 @@ def test_the_report(page, cli, tmp_path):
             tmp_path / "short.csv",
             "--report",
             tmp_path / "r.html",
+            "--label",
+            "broken",
             "--jobs",
             1,
         ).status
@@ -168,15 +288,23 @@ def test_the_report(page, cli, tmp_path):
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     page.goto((tmp_path / "r.html").as_uri())
-    expect(page.locator("canvas")).to_have_count(7)
+    expect(page.locator("canvas")).to_have_count(8)
     for text in (
         f"Channels used: {MARKUP}, flow.",
         "Not used: remark (text).",
-        f"{MARKUP}: 500, expected",
+        f"{MARKUP} is 500, where",
     ):
         expect(page.get_by_text(text)).to_be_visible()
-    assert page.evaluate("Math.max(...summary.streams[0].pictures.channels[0].value)") == 500
+    assert (
+        page.evaluate("(name) => Math.max(...summary.streams[0].pictures.channels[name])", MARKUP)
+        == 500
+    )
     assert len(requests) == 1
+    ((start, end),) = page.evaluate("summary.streams[0].pictures.labelled")
+    assert (start, end) == pytest.approx((1.8e9 + 200_000, 1.8e9 + 210_000), abs=256)
+    assert {"band", "labelled", "value"} <= painted(page)
+    drag(page, 0.1, 0.3)
+    until(lambda: "labelled" not in painted(page))
     look(page, "report")
 
 
@@ -184,7 +312,8 @@ def test_a_sketch_keeps_every_peak_across_blocks():
     rows, sketch, detector = process(50_000, 1), Sketch(), Detector(["a"])
     rows[[7, 20_001, 49_999], 0] = 900, -800, 700
     for block in np.array_split(rows, 37):
-        sketch.add(None, block, detector.process_many(block))
+        whole = Block("s", ("a",), None, block)
+        sketch.add(whole, block, detector.process_many(block), np.full((3, 1), np.nan))
     assert len(sketch._high) <= 1200
     assert {900, 700} <= set(sketch._high[:, 3])
     assert -800 in sketch._low[:, 3]

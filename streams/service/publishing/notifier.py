@@ -86,6 +86,8 @@ class Notifier:
         for notice, published in changes.announcements if self._lines else ():
             if published and notice["event"] in TOLD and "stream" in notice:
                 stream = self._table.get(notice["stream"])
+                if stream and notice["event"] == "raised":  # after a shelving, as it was raised
+                    notice = stream.alarms.open.get(notice["incident"], notice)
                 where = zone(stream.detector.settings.timezone if stream else "UTC")
                 waiting = self._memory.edit(number := str(next(self._numbers)))
                 waiting.item, waiting.topic = Item.of(notice, where), stream.topic if stream else ""
