@@ -45,7 +45,9 @@ class Settings:
         0.01, "promised false alarms: per sample (0.01) or in time (1/day)", metavar="RATE"
     )
     confidence: float = setting(0.95, "confidence with which a certified stream keeps the rate")
-    order: int = setting(8, "number of moments of the score that set the threshold", metavar="K")
+    order: int = setting(
+        8, "number of moments of the statistic that set the threshold", metavar="K"
+    )
     warmup: int = setting(_Unsaid(500), "samples learned before any is judged", metavar="N")
     solver: Literal["sdp", "quadrature"] | None = setting(
         None, "who solves for the threshold (live: sdp; replay and Python: quadrature)"

@@ -12,8 +12,10 @@ import sys
 import urllib.request
 from pathlib import Path
 
+import jinja2
 import psutil
 import pytest
+import yaml
 
 from benchmarks.rig import Process, free_port, until
 from streams.cli.options import TITLES, explain
@@ -147,6 +149,24 @@ def test_a_measure_takes_one_file_and_one_line(tmp_path):
     assert "(True, 'variance')" in output("python", "-c", code, cwd=tmp_path)
 
 
+def test_the_set_up_for_home_assistant(broker, client, running, tmp_path):
+    page = (ROOT / "docs/home-assistant.md").read_text(encoding="utf-8")
+    (config := tmp_path / "c.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    running(broker.url, config)
+    client.send("ha/sensor/freezer_temperature/state", -18, -11)
+    _, (automation,) = map(yaml.safe_load, re.findall(r"```yaml\n(.*?)```", page, re.DOTALL))
+    templates = [
+        automation["conditions"][0]["value_template"],
+        *automation["actions"][0]["data"].values(),
+    ]
+    trigger = {"payload_json": until(client.events)[0]}
+    assert [jinja2.Template(text).render(trigger=trigger) for text in templates] == [
+        "True",
+        "ha/sensor/freezer_temperature/state",
+        "value is -11, above its limit of -12",
+    ]
+
+
 def test_the_example_config_is_valid(cli):
     assert cli("check", ROOT / "examples/tailfence.toml").status == 0
 
@@ -174,4 +194,11 @@ def test_links_between_the_docs_lead_somewhere():
         for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
     ]
     assert [link for page, link in links if not (page.parent / link).exists()] == []
+    for page in pages:
+        for target, anchor in re.findall(
+            r"\]\(([\w./-]*)#([^)]+)\)", page.read_text(encoding="utf-8")
+        ):
+            text = (page.parent / target if target else page).read_text(encoding="utf-8")
+            headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
     assert {f"docs/{page.name}" for page in pages[1:]} <= {link for _, link in links}

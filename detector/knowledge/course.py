@@ -87,7 +87,8 @@ class Course(State):
                     noted[feature.name, column] = feature.symptom(novelty.readings, j)
         self.noted = list(noted.values())
 
-    def tell(self, notice: Event, names: list[str]) -> None:
+    def tell(self, notice: Event, names: list[str], repeats: float) -> None:
+        """A frozen sensor has given its reading `repeats` times."""
         for place, blamed in enumerate(notice.channels):
             k, expected = names.index(blamed.name), blamed.expected
             if k >= len(self.low) or (place and blamed.share < BLAMED):
@@ -96,9 +97,9 @@ class Course(State):
             if self.low[k] > self.high[k]:  # with no envelope, what was expected is the normal
                 self.low[k] = self.high[k] = expected
             if not place and notice.measure not in (*FEATURES, "limit", "label"):
-                source = "frozen" if notice.kind == "stuck" else "error"
-                least = 0.0 if source == "frozen" else abs(blamed.value - expected) / 2
-                self.troubles = [*self.troubles, Symptom(source, k, least)][:MOST_SYMPTOMS]
+                error = Symptom("error", k, abs(blamed.value - expected) / 2)
+                symptom = Symptom("frozen", k, 0.0, samples=repeats) if repeats else error
+                self.troubles = [*self.troubles, symptom][:MOST_SYMPTOMS]
 
     def signature(self, off_delay: int) -> Signature:
         """An incident that is still out, as one that became the new normal is, has no length."""
@@ -108,10 +109,10 @@ class Course(State):
             self.incident,
             [(k, float(self.low[k]), float(self.high[k])) for k in parts],
             self.error.tolist(),
-            self.length if hold >= off_delay - 1 else math.inf,
-            hold,
+            float(self.length) if hold >= off_delay - 1 else math.inf,
+            float(hold),
             self.frozen,
-            self._leading() or self.troubles,
+            [s for s in self.troubles if s.source == "frozen"] or self._leading() or self.troubles,
             self.measure,
         )
 

@@ -84,11 +84,13 @@ class Knowledge(State):
         if course is not None:
             self.has_symptoms = course.record(self.seen, novelty, severity > 1)
 
-    def tell(self, notice: Event, names: list[str], band: Floats, novelty: Novelty | None) -> None:
+    def tell(
+        self, notice: Event, names: list[str], band: Floats, novelty: Novelty | None, repeats: float
+    ) -> None:
         """A person has been told of the sample just `seen`."""
         is_new = self.course is None
         course = self.course = self.course or Course.start(notice, band)
-        course.tell(notice, names)
+        course.tell(notice, names, repeats)
         if is_new:
             self.has_symptoms = course.record(self.seen, novelty, True)
         if self.breach >= 0:

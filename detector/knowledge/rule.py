@@ -32,6 +32,7 @@ class Rule(State):
     spent: bool = False
     run: float = 0.0
     quiet: float = 0.0
+    last: float = math.nan
     active: bool = False
     told: bool = False
     source: int = derived(0)
@@ -88,7 +89,8 @@ class Rule(State):
             error = HUGE if self.active else seen.error[self.column]
             return error if seen.alarm == Alarm.PERSISTENT.value else 0.0
         if self.source == FROZEN:
-            return 1.0 if seen.alarm == Alarm.FROZEN.value else 0.0
+            last, self.last = self.last, seen.reading[self.column]
+            return 1.0 if self.last == last else 0.0
         if novelty is not None:
             for j in range(len(novelty.severities)):
                 if novelty.readings.columns[j] == self.column:

@@ -68,5 +68,8 @@ class Stuck(Measure):
     def describe(self, blamed: Blame) -> str:
         return f"{blamed.name} has been exactly {blamed.value:.5g} for far longer than ever"
 
+    def frozen_for(self) -> float:
+        return float(self.repeats[self.repeats > self.limits].min(initial=self.repeats.max()))
+
     def blame(self, innovation: Innovation) -> Floats:
         return (self.repeats > self.limits).astype(float)

@@ -33,7 +33,8 @@ def announce(block: Block, t: int) -> list[Event]:
         event = dataclasses.replace(event, event="worsened", incident=incidents.count)
     knowledge = stream.know()
     knowledge.seen.read(block.rows[t], block.expected[t], block.times[t], block.alarm, novelty)
-    knowledge.tell(event, stream.channels, reporting.band(stream), novelty)
+    repeats = stream.fit.measures.fired().frozen_for() if stream.fit and kind == "stuck" else 0.0
+    knowledge.tell(event, stream.channels, reporting.band(stream), novelty, repeats)
     return [event]
 
 

@@ -26,11 +26,11 @@ COMMANDS = {
     "status": "show the streams of a running service",
     "events": "list past events and actions, newest first",
     "ack": "acknowledge a stream's open incident",
-    "shelve": "hold back a stream's alarms for a time",
+    "shelve": "hold back a stream's events for a time",
     "label": "say that an incident was normal, or a fault",
     "relearn": "have a stream take its present behaviour as normal",
     "forget": "remove a stream, with all that was learned of it",
-    "threshold": "solve for a threshold from moments, scores or a model",
+    "threshold": "solve for a threshold from moments, values of q, or a model",
     "reach": "find the states that an attack can reach with no alarm",
 }
 

@@ -7,6 +7,7 @@ again, which makes the tail anew. So each sample is there once.
 import contextlib
 import itertools
 import logging
+import shutil
 import sqlite3
 import threading
 from collections.abc import Collection, Iterable
@@ -23,6 +24,7 @@ from streams.history.window import Window
 FILE = "history.db"
 AROUND = 300  # samples on either side of an incident
 IN_MEMORY = 64_000_000  # bytes at the most, where there is no folder
+LEAST_SIZE = 1_000_000
 EXPIRE_EVERY = 60.0
 
 log = logging.getLogger("tailfence")
@@ -33,7 +35,9 @@ class History:
 
     def __init__(self, folder: Path | None, size: int, age: float, batch: int) -> None:
         self._path, self._age = folder and folder / FILE, age
-        self._size = size if folder else min(size, IN_MEMORY)
+        self._size = min(size, _room(self._path) if self._path else IN_MEMORY)
+        if folder and self._size < size:
+            log.warning("the disk leaves the history only %d MB", self._size / 1e6)
         self._tails: dict[str, list[Tail]] = {}
         self._in_incident: set[str] = set()
         self._lock, self._expire_at = threading.Lock(), 0.0
@@ -140,3 +144,9 @@ class History:
             with contextlib.suppress(OSError):
                 self._path.replace(aside)
                 log.error("%s is damaged (%s), and is now %s", self._path, error, aside.name)
+
+
+def _room(path: Path) -> int:
+    """Half of what it could take, as the service stops when its state has no room."""
+    own = path.stat().st_size if path.exists() else 0
+    return max((own + shutil.disk_usage(path.parent).free) // 2, LEAST_SIZE)

@@ -188,6 +188,12 @@ def test_a_fault_that_has_become_the_new_normal_is_raised_again():
         feed.label("normal")
 
 
+def test_a_frozen_sensor_that_is_a_fault_does_not_set_a_longer_limit():
+    feed = mature(source=process(60_000).round(1), familiar=False)
+    feed.label("fault", feed.episode(lambda x: 0 * x, 60)[0].incident)
+    assert all(feed.episode(lambda x: 0 * x, 60, rest=300) for _ in range(3))
+
+
 def test_a_compressor_that_runs_on_is_a_fault_by_its_length_and_not_its_level():
     feed = mature(source=compressor(0))
     runs_on = lambda x: np.where(x < 50, x + 100, x)  # noqa: E731

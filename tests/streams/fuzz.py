@@ -9,6 +9,7 @@ import json
 import random
 import signal
 import tempfile
+import urllib.parse
 import urllib.request
 from pathlib import Path
 
@@ -25,6 +26,12 @@ solver = "quadrature"
 commands = true
 rebirth = true
 home_assistant = true
+history_size = "2MB"
+[streams."#".channel.temperature]
+high = 9.4
+[streams."ha/#".channel."*"]
+direction = "up"
+least_change = 1
 [streams."boat/log"]
 rate = "1/h"
 [streams."boat/engine"]
@@ -130,6 +137,7 @@ def fuzz(folder, messages, kills, seed):
     mutator, noise, sent, port = Mutator(seed), random.Random(seed), 0, free_port()
     (folder / "fuzz.toml").write_text(CONFIG)
     flags = ("--config", folder / "fuzz.toml", "--state", folder / "state", "--http", port)
+    flags += ("--notify", f"json://127.0.0.1:{free_port()}")  # where nothing listens
     chunk = min(CHUNK, messages // (kills + 1))
     fatal = set(noise.sample(range(chunk, messages, chunk), kills))
     with contextlib.ExitStack() as stack:
@@ -156,6 +164,12 @@ def fuzz(folder, messages, kills, seed):
             )
             assert service.child.poll() is None, service.output[-3000:]
         overview = json.loads(fetch(port, "api/streams?limit=1000"))
+        for stream in overview["streams"][:100]:
+            fetch(
+                port,
+                "api/history?" + urllib.parse.urlencode({"name": stream["stream"], "points": 50}),
+            )
+        assert all(fetch(port, f"api/{route}") for route in ("events", "incidents", "groups"))
         healthy = b"tailfence_healthy 1.0" in fetch(port, "metrics")
         status = service.stop()
         until(lambda: client.latest["tailfence/status"] == b"offline")

@@ -13,7 +13,7 @@ from streams.payloads import Router
 from streams.samples import Message
 from streams.service.changes import Changes
 from streams.service.clock import Moment
-from streams.service.live import Judging, Shelves, StreamTable
+from streams.service.live import Judging, Shelves, StreamTable, summary
 from streams.service.live.capacity import footprint
 from tests.streams.feeds import BIRTH, T, packed, sparkplug
 from tests.streams.test_service import samples
@@ -44,7 +44,7 @@ class Plant:
         self.made += self.table.review(now, 0.0, now.steady)
 
     def state(self, name):
-        return self.table.watched[name].summary()
+        return summary(self.table.watched[name])
 
     def told(self, kind="silent"):
         return [n["event"] for n, _ in self.made.announcements if n["kind"] == kind]
