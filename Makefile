@@ -9,11 +9,11 @@ demo: .venv/run.stamp
 
 test: .venv/dev.stamp .venv/aedes.stamp
 	$(BIN)/python -c 'import detector.compiled as c; c.KERNEL.compile()'  # once, not in each worker
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 test-lowest: $(LOWEST)/dev.stamp .venv/aedes.stamp
 	$(LOWEST)/bin/python -c 'import detector.compiled as c; c.KERNEL.compile()'
-	$(LOWEST)/bin/pytest -q -n 2 --dist worksteal
+	$(LOWEST)/bin/pytest -q -n 3 --dist worksteal
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

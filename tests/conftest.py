@@ -83,6 +83,7 @@ def service(stack, broker, client, tmp_path):
     """Start `tailfence run` with these flags, and wait until it is online."""
 
     def start(*flags, url=broker.url, env=None):
+        flags = ("--solver", "quadrature", *flags)  # the SDP's process takes seconds to start
         return stack.enter_context(rig.Service(url, tmp_path, client, *flags, env=env))
 
     return start

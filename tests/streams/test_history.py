@@ -113,9 +113,7 @@ def test_an_envelope_has_each_buckets_extremes(values, width):
 def test_each_sample_is_there_once_across_kills(broker, client, service, cli, tmp_path):
     port, rows, state = free_port(), process(3000), tmp_path / "state"
     rows[1500:1520, 1] += 40
-    running = service(
-        "--topic", "plant/#", "--state", state, "--http", port, "--solver", "quadrature"
-    )
+    running = service("--topic", "plant/#", "--state", state, "--http", port)
     for part in np.array_split(np.arange(3000), 3):
         feed = [
             json.dumps({"time": T + t, "a": rows[t, 0], "b": rows[t, 1]}).encode()

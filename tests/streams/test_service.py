@@ -41,7 +41,7 @@ def test_a_further_fault_is_told_and_undoes_the_acknowledgement(client, service,
 
 
 def test_samples_in_alarms_out(client, service):
-    running = service("--topic", "#")
+    running = service("--solver", "sdp", "--topic", "#")
     client.send("plant/pump", *samples(700))
     until(lambda: client.await_samples("plant/pump", 700)["solver"] == "sdp")
     client.send("plant/pump", *samples(5, 1, 50))
