@@ -5,40 +5,71 @@ core, and both subscribers drain the same backlog.
 """
 
 import contextlib
-import json
 import shutil
 import threading
 import time
-import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import psutil
 from paho.mqtt import client as mqtt
 
 from benchmarks import rig
 from benchmarks.offline import CHANNELS, plant
-from benchmarks.rig import Client, Mosquitto, Proxy, Service, free_port
+from benchmarks.rig import Client, Mosquitto, Proxy, Service
+from streams.config import Config
+from streams.samples import Reading
+from streams.service.clock import Moment
+from streams.service.live import Judging, Shelves, StreamTable
+from streams.store import Batch, Store
 
-PAYLOAD = ("{" + ",".join(f'"{name}":%.4f' for name in CHANNELS) + ',"time":%d}').encode()
+START = 1_800_000_000
+MATURE = 12_000  # samples: from 10,000 on, a stream is seldom refitted
 
 
-def pour(port: int, streams: int, first: int, last: int) -> None:
+def template(names) -> bytes:
+    return ("{" + ",".join(f'"{name}":%.4f' for name in names) + ',"time":%d}').encode()
+
+
+PAYLOAD = template(CHANNELS)
+
+
+def pour(port: int, streams: int, first: int, last: int, width: int = 8) -> None:
     """Publish samples `first` to `last` of each stream."""
-    rows = plant(last - first + streams, first).tolist()
+    rows = plant(last - first + streams, first)[:, :width].tolist()
+    payload = template(CHANNELS[:width])
     samples = (
-        (f"plant/{stream}", PAYLOAD % (*rows[t - first + stream], 1_800_000_000 + t))
+        (f"plant/{stream}", payload % (*rows[t - first + stream], START + t))
         for t in range(first, last)
         for stream in range(streams)
     )
     rig.pour(port, samples)
 
 
+def mature_state(folder: Path, streams: int, width: int = 8) -> None:
+    """A state folder of copies of one stream, which has judged `MATURE` samples."""
+    config, now = Config(None, {}), Moment(time.time(), time.time())
+    judging = Judging(table := StreamTable(config, [], Shelves({}, now)), None)
+    for t, row in enumerate(plant(MATURE)[:, :width].round(4).tolist()):
+        values = dict(zip(CHANNELS, row, strict=False))
+        judging.take([Reading("plant/0", float(START + t), values, "plant/0")], now, 0.0)
+    stream = table.watched["plant/0"]
+    stream.clear("", now)
+    with contextlib.closing(Store(folder, 1)) as store:
+        store.begin_writing()
+        for first in range(0, streams, 1000):
+            batch = Batch()
+            for number in range(first, min(first + 1000, streams)):
+                stream.topic = stream.named.name = f"plant/{number}"
+                stream.named.origin = f"{number:012x}"
+                batch.snapshots[stream.topic] = stream.to_bytes()
+            store.commit(batch)
+
+
 @contextlib.contextmanager
 def rigged(folder: Path, window: int | None = None, *more: str):
     """A broker, a client that hears the alarms, and the service."""
-    folder.mkdir(exist_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder))
         client = stack.enter_context(Client(broker.port, "tailfence/status", "tailfence/alarm/#"))
@@ -49,12 +80,18 @@ def rigged(folder: Path, window: int | None = None, *more: str):
 
 
 def throughput(folder):
-    for streams, count, window in ((1, 200_000, None), (1000, 1000, None), (1, 50_000, 20)):
-        base = _idle_subscriber(folder / f"idle{streams}-{window}", streams, count, window)
-        with rigged(folder / f"ours{streams}-{window}", window) as (broker, client, service):
-            rate = _drained(broker, client, service, streams, count)
+    feeds = (1, 0, 200_000, None), (1, 0, 50_000, 20), (1000, 0, 1000, None)
+    for run, (streams, age, count, window) in enumerate([*feeds, (1000, MATURE, 600, None)]):
+        some = min(count, 200_000 // streams)
+        before = idle_subscriber(folder / f"before{run}", streams, some, window)
+        if age:
+            mature_state(folder / str(run) / "state", streams)
+        with rigged(folder / str(run), window) as (broker, client, service):
+            rate = _drained(broker, client, service, streams, count, age)
+        base = (before + idle_subscriber(folder / f"after{run}", streams, some, window)) / 2
+        feed = f"{streams:,} {'mature' if age else 'new'} × {count:,} samples"
         yield {
-            "Feed": f"{streams:,} × {count:,} samples" + f", window of {window}" * bool(window),
+            "Feed": feed + f", window of {window}" * bool(window),
             "Idle subscriber, messages/s": base,
             "tailfence": rate,
             "Ratio": rate / base,
@@ -83,15 +120,15 @@ def history(folder):
         }
 
 
-def _drained(broker, client, service, streams: int, count: int) -> float:
+def _drained(broker, client, service, streams: int, count: int, age: int = 0) -> float:
     """Messages a second, of a backlog in the service's session."""
     service.stop()
-    pour(broker.port, streams, 0, count)
+    pour(broker.port, streams, age, age + count)
     last = f"plant/{streams - 1}"
     client.paho.subscribe(f"tailfence/state/{last}")
     service.start()
     start = time.perf_counter()
-    client.await_samples(last, count, timeout=600)
+    client.await_samples(last, age + count, timeout=600)
     return streams * count / (time.perf_counter() - start)
 
 
@@ -113,7 +150,7 @@ def _sizes(folder: Path, pattern: str):
             done.set()
 
 
-def _idle_subscriber(folder: Path, streams: int, count: int, window: int | None) -> float:
+def idle_subscriber(folder: Path, streams: int, count: int, window: int | None) -> float:
     folder.mkdir()
     with contextlib.ExitStack() as stack:
         broker, left = stack.enter_context(Mosquitto(folder)), streams * count
@@ -135,100 +172,3 @@ def _idle_subscriber(folder: Path, streams: int, count: int, window: int | None)
         start = time.perf_counter()
         idle.loop_forever()
         return streams * count / (time.perf_counter() - start)
-
-
-def latency(folder):
-    """Ten young streams share 1,000 messages a second, so that the SDP is often being solved."""
-    streams, sent = 10, {}
-    rows = np.stack([plant(3000, seed) for seed in range(streams)], axis=1).reshape(-1, 8)
-    with rigged(folder, None, "--no-familiar") as (broker, client, service):  # each fault is told
-        pour(broker.port, streams, 0, 600)
-        time.sleep(3)
-        worker = psutil.Process(service.child.pid).children()[0]
-        busy, start = sum(worker.cpu_times()[:2]), time.perf_counter()
-        for i, row in enumerate(rows):
-            t, stream = 600 + i // streams, i % streams
-            time.sleep(max(start + i / 1000 - time.perf_counter(), 0))
-            spike = (t + 10 * stream) % 100 < 5 and t > 700
-            if spike and (t + 10 * stream) % 100 == 0:
-                sent[f"plant/{stream}", t] = time.time()
-            client.paho.publish(
-                f"plant/{stream}", PAYLOAD % (row[0] + 1e4 * spike, *row[1:], 1_800_000_000 + t), 1
-            )
-        time.sleep(1)
-        events = [
-            (json.loads(p), at)
-            for (topic, p), at in zip(client.heard, client.times, strict=False)
-            if "/alarm/" in topic
-        ]
-        delays = [
-            1000 * (at - sent[key])
-            for e, at in events
-            if (key := (e["stream"], e["sample"])) in sent
-        ]
-        yield {
-            "Faults": len(sent),
-            "Alarms": len(delays),
-            "Median ms": np.median(delays),
-            "p99 ms": np.quantile(delays, 0.99),
-            "Seconds of SDP": sum(worker.cpu_times()[:2]) - busy,
-        }
-
-
-def fleet(folder):
-    """10,000 streams through the warm-up and into judging, with the page on."""
-    streams, port = 10_000, free_port()
-    with rigged(folder, None, "--http", str(port), "--silent-after", "never") as (
-        broker,
-        client,
-        service,
-    ):
-        watched, peak = psutil.Process(service.child.pid), 0.0
-        client.paho.subscribe(f"tailfence/state/plant/{streams - 1}")
-        for first in range(0, 540, 20):
-            pour(broker.port, streams, first, first + 20)
-            client.await_samples(f"plant/{streams - 1}", first + 20, timeout=600)
-            peak = max(peak, _megabytes(watched))
-        metrics = _metrics(port)
-        solved = metrics["tailfence_calibrations_by_sdp_total"]
-        yield {
-            "Streams": streams,
-            "Still warming": int(metrics['tailfence_streams{state="warming"}']),
-            "Peak MB, with the calibrator": peak,
-            "Store MB": _size(folder / "state"),
-            "SDP solves": int(solved),
-            "Fell back": int(metrics["tailfence_calibrations_by_quadrature_total"]),
-            "Waiting for the SDP": int(metrics["tailfence_calibrator_backlog"]),
-        }
-
-
-def soak(folder):
-    """Two million messages on 1,000 streams."""
-    with rigged(folder) as (broker, client, service):
-        client.paho.subscribe("tailfence/state/plant/999")
-        for first in range(0, 2000, 100):
-            pour(broker.port, 1000, first, first + 100)
-            client.await_samples("plant/999", first + 100, timeout=600)
-            if first % 400 == 300:
-                memory = _megabytes(psutil.Process(service.child.pid))
-                yield {
-                    "Messages": 1000 * (first + 100),
-                    "Memory MB": memory,
-                    "Store MB": _size(folder / "state"),
-                }
-
-
-def _metrics(port: int) -> dict[str, float]:
-    with urllib.request.urlopen(f"http://127.0.0.1:{port}/metrics") as response:
-        lines = response.read().decode().splitlines()
-    return {
-        line.rpartition(" ")[0]: float(line.rpartition(" ")[2]) for line in lines if line[0] != "#"
-    }
-
-
-def _megabytes(process: psutil.Process) -> float:
-    return sum(each.memory_info().rss for each in [process, *process.children()]) / 1e6
-
-
-def _size(folder: Path) -> float:
-    return sum(path.stat().st_size for path in folder.iterdir()) / 1e6

@@ -1,5 +1,7 @@
 """The detector, replay and start-up, at 8 channels with default settings."""
 
+import collections
+import os
 import statistics
 import subprocess
 import sys
@@ -10,6 +12,7 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
+from benchmarks.incidents import read
 from benchmarks.rig import TAILFENCE
 from detector import Detector
 from detector.compiled import KERNEL
@@ -36,9 +39,9 @@ def half_space_trees(rows: np.ndarray) -> float:
     """Samples a second, scored and learned one at a time. Scaling them is not counted."""
     from river.anomaly import HalfSpaceTrees
 
-    samples = [
-        dict(zip(CHANNELS, row, strict=True)) for row in (rows[:20_000] / 100 + 0.5).tolist()
-    ]
+    rows = np.nan_to_num(rows[:10_000])
+    scaled = (rows - rows.min(axis=0)) / (np.ptp(rows, axis=0) + 1e-300)
+    samples = [dict(enumerate(row)) for row in scaled.tolist()]
     trees, start = HalfSpaceTrees(seed=0), time.perf_counter()
     for x in samples:
         trees.score_one(x)
@@ -57,6 +60,31 @@ def detector(folder):
     )
     for name, rate in zip(methods, rates, strict=True):
         yield {"Method": name, "Samples/s": rate, "Times HalfSpaceTrees": rate / rates[0]}
+
+
+def feeds(folder):
+    """The public series of over 10,000 samples, each from a new detector's warm-up on."""
+    if not (data := os.environ.get("TAILFENCE_DATA")):
+        yield {"Series": "none: point TAILFENCE_DATA at the public data"}
+        return
+    KERNEL.compile()
+    sets, everything = collections.defaultdict(list), []
+    for path in sorted(Path(data, "feeds").glob("*/*/*.csv.gz")):
+        rows, times, _ = read(path)
+        if len(rows) > 10_000:
+            rounds = [_in_blocks(rows, times) / half_space_trees(rows) for _ in range(3)]
+            sets[path.parent.name].append((rows.shape[1], ratio := statistics.median(rounds)))
+            everything.append((rows.shape[1], ratio))
+    for name, series in [*sets.items(), ("**all**", everything)]:
+        widths, ratios = np.array(series).T
+        yield {
+            "Series": f"{name} ({len(series)})",
+            "Channels": " to ".join(
+                sorted({f"{widths.min():.0f}", f"{widths.max():.0f}"}, key=int)
+            ),
+            "Least, times HalfSpaceTrees": ratios.min(),
+            "Median": np.median(ratios),
+        }
 
 
 def flawed(folder):
@@ -166,13 +194,17 @@ def _process_dicts(rows: np.ndarray) -> float:
 
 
 def _process_many(rows: np.ndarray) -> float:
-    return len(rows) * _rate(Detector(CHANNELS).process_many, [rows])
+    return _in_blocks(rows, None)
+
+
+def _in_blocks(rows: np.ndarray, times: np.ndarray | None, **settings) -> float:
+    detector = Detector(map(str, range(rows.shape[1])), **settings)
+    return len(rows) * _rate(lambda block: detector.process_many(block, times), [rows])
 
 
 def _both_ways(rows: np.ndarray, times: np.ndarray, settings: dict) -> tuple[float, float]:
-    singly, in_blocks = (Detector(CHANNELS, **settings) for _ in range(2))
+    singly = Detector(CHANNELS, **settings)
     samples = list(zip(rows[:200_000], times.tolist(), strict=False))
-    return (
-        _rate(lambda sample: singly.process(*sample), samples),
-        len(rows) * _rate(lambda block: in_blocks.process_many(block, times), [rows]),
+    return _rate(lambda sample: singly.process(*sample), samples), _in_blocks(
+        rows, times, **settings
     )

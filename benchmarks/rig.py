@@ -236,6 +236,7 @@ class Service(Process):
         if self._client:
             until(
                 lambda: self._client.onlines() > before or self.child.poll() is not None,
+                900,  # for a large fleet
                 what="online",
             )
             assert self.child.poll() is None, self.output

@@ -39,7 +39,11 @@ def acknowledged_by_paho(client, deliveries):
 PUBLIC = {
     "none": {},
     "reading ahead": {"_sock_recv": Client._sock_recv},
-    "parsing PUBLISH": {"_handle_publish": publish_handled_by_paho},
+    "parsing PUBLISH": {
+        "_handle_publish": publish_handled_by_paho,
+        "_take_publishes": lambda *_: 0,
+    },
+    "taking many at once": {"_take_publishes": lambda *_: 0},
     "acknowledging at once": {"acknowledge": acknowledged_by_paho},
 }
 

@@ -11,6 +11,7 @@ boundary, where one discrete law is left. Both solvers work from the ζ, which l
 
 import itertools
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Context, Decimal
@@ -96,13 +97,11 @@ def _pivots(moments: Sequence[float]) -> Iterator[tuple[float, float]]:
     # The coefficients of P[j] at s^j, s^(j−2), ...
     before, current, norm_before = [Decimal(1)], [Decimal(1)], Decimal(1)
     for j in range(1, len(exact)):
-        norm = Decimal(0)
+        norm, gross = Decimal(0), 0.0
+        terms, falling = [abs(float(coefficient)) for coefficient in current], sizes[j::-1]
         for i, coefficient in enumerate(current):
             norm = EXACT.fma(coefficient, exact[j - i], norm)
-        terms = [abs(float(coefficient)) for coefficient in current]
-        gross = sum(
-            a * b * sizes[j - i - n] for i, a in enumerate(terms) for n, b in enumerate(terms)
-        )
+            gross += terms[i] * sum(map(operator.mul, terms, falling[i:]))
         zeta = EXACT.divide(norm, norm_before)
         yield float(zeta), float(norm) / gross if gross else 0.0
         following = [*current, Decimal(0)][: len(before) + 1]

@@ -18,7 +18,7 @@ PRECISION = 1e-10
 
 def worst_law(law: Recurrence, alpha: float) -> Law:
     """The law that attains the bound at α."""
-    zetas = law.zetas if law.unique else _closed_at(law.zetas, alpha)
+    zetas = law.zetas if law.unique else _closed(law.zetas, _closers(law.zetas, alpha))
     worst = discrete_law(zetas)
     pairs = zip(worst.atoms, worst.weights, strict=True)
     weights = (_far_weight(zetas, a) if w < FAINT and a > alpha else w for a, w in pairs)
@@ -31,7 +31,10 @@ def tail_bound(law: Recurrence, alpha: float) -> float:
         return 1.0
     if law.unique:
         return discrete_law(law.zetas).mass_from(alpha)
-    roots, weights = symmetric_law(_closed_at(law.zetas, alpha))
+    closers = _closers(law.zetas, alpha)
+    if min(closers) > 0:  # α is the highest atom, so the bound is its weight alone
+        return _top_weight(law.zetas, closers)
+    roots, weights = symmetric_law(_closed(law.zetas, closers))
     at_alpha = abs(roots - math.sqrt(alpha)).argmin()
     return min(2 * float(weights[at_alpha:].sum()), 1.0)
 
@@ -96,16 +99,28 @@ def upper_root(falling: Callable[[float], float], low: float, high: float, width
     return high
 
 
-def _closed_at(zetas: tuple[float, ...], alpha: float) -> tuple[float, ...]:
-    """The longest run of the ζ that one more, positive ζ can close with a root at α."""
-    closers = [alpha]  # s P[j+1](s) / P[j](s) at s = √α
+def _closers(zetas: tuple[float, ...], alpha: float) -> list[float]:
+    """s P[j+1](s) / P[j](s) at s = √α, up to the last that can close the ζ with a root at α."""
+    closer, closers = alpha, [alpha]
     for zeta in zetas:
-        closers.append(alpha * (1 - zeta / closers[-1]) if closers[-1] else -math.inf)
+        closers.append(closer := alpha * (1 - zeta / closer) if closer else -math.inf)
     # A closer that is far out stands for an atom far out, whose absence changes nothing.
-    order = len(zetas)
-    while order and not 0 <= closers[order] <= FAR * max(alpha, *zetas[: order + 1]):
-        order -= 1
-    return (*zetas[:order], closers[order])
+    while len(closers) > 1 and not 0 <= closers[-1] <= FAR * max(alpha, *zetas[: len(closers)]):
+        closers.pop()
+    return closers
+
+
+def _closed(zetas: tuple[float, ...], closers: list[float]) -> tuple[float, ...]:
+    return (*zetas[: len(closers) - 1], closers[-1])
+
+
+def _top_weight(zetas: tuple[float, ...], closers: list[float]) -> float:
+    """Christoffel's number of the highest atom. Each closer gives the ratio of two squares."""
+    alpha, square, total = closers[0], 1.0, 1.0
+    for closer, zeta in zip(closers, _closed(zetas, closers), strict=True):
+        square *= closer / alpha * (closer / zeta)
+        total += square
+    return min(2 / total, 1.0)
 
 
 def _far_weight(zetas: tuple[float, ...], atom: float) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 from calibration.request import Answer, Request
 from detector import pipeline, snapshot
 from detector.arrays import Floats
-from detector.compiled import KERNEL
+from detector.compiled import KERNEL, packed
 from detector.knowledge import Label, Limits
 from detector.pipeline import Block, Stream
 from detector.plant import Model
@@ -25,6 +25,7 @@ from detector.verdicts import STATES, Blame, Event, Status, Verdict, Verdicts
 
 _WARMING = Verdict("warming", None, None, None, False, ())
 _new_verdict = tuple.__new__  # a third of the time of calling the class
+_unpack_figures = struct.Struct("3d").unpack
 
 
 class Detector:
@@ -53,19 +54,10 @@ class Detector:
         model: Model | None = None,
         **settings: Any,
     ) -> None:
-        names = [str(name) for name in channels] if isinstance(channels, Iterable) else []
-        if isinstance(channels, str) or not names or len(set(names)) < len(names):
-            raise ValueError("channels must be a list of different names")
+        names = _names(channels)
         if not isinstance(model, Model | None):
             raise ValueError(f"model must be a Model, not a {type(model).__name__}")
-        stream = Stream(
-            channels=names,
-            settings=settings_from({"rate": rate, **settings}),
-            model=model,
-            baseline=Baseline.blank(len(names), None, "UTC"),
-        )
-        pipeline.begin(stream)
-        self._adopt(stream)
+        self._begin(names, settings_from({"rate": rate, **settings}), model)
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -82,7 +74,7 @@ class Detector:
         seconds, or a datetime.
         """
         if type(x) is np.ndarray and x.shape == self._shape:
-            self._values[:] = x
+            self._values[...] = x
         else:
             try:  # a dict with every channel in it is the usual case, and worth a short cut
                 self._pack(*self._pick(x))
@@ -102,15 +94,15 @@ class Detector:
                 order.last = time
             elif self._checks_input:
                 order.admit(time)
-        block.times[0] = time
+        self._time[0] = time
         done = due = 0
         if self._is_judging and (timed or not self._needs_times):
             done, due = KERNEL.run(block, 0, 1)
         elif self._is_warming and (early := pipeline.collect(block)) is not None:
             return _WARMING._replace(events=tuple(early)) if early else _WARMING
         events = self._finish(bool(done)) if due or not done else ()
-        q, threshold, score = block.figures.item(0)
-        if math.isnan(score):
+        q, threshold, score = _unpack_figures(self._figures)
+        if score != score:
             return Verdict(state, None, None, None, False, events)
         return _new_verdict(Verdict, (state, q, threshold, score, score > 1, events))
 
@@ -163,6 +155,12 @@ class Detector:
     def __reduce__(self) -> tuple[Any, ...]:
         return self.from_bytes, (self.to_bytes(),)
 
+    def _begin(self, names: list[str], settings: Settings, model: Model | None) -> None:
+        baseline = Baseline.blank(len(names), None, "UTC")
+        stream = Stream(channels=names, settings=settings, model=model, baseline=baseline)
+        pipeline.begin(stream)
+        self._adopt(stream)
+
     def _read(self, x: Any) -> None:
         is_series = type(x) is not dict and hasattr(x, "to_dict") and not hasattr(x, "columns")
         if not (type(x) is dict or is_series or isinstance(x, Mapping)):
@@ -195,12 +193,11 @@ class Detector:
 
     def _adopt(self, stream: Stream) -> None:
         self._stream, self._names = stream, tuple(stream.channels)
-        self._last = Block.of(
-            stream, np.full((1, len(self._names)), math.nan), np.full(1, math.nan)
-        )
-        self._values = self._last.rows[0]
-        self._shape, layout = self._values.shape, struct.Struct(f"{len(self._names)}d")
-        self._pack = functools.partial(layout.pack_into, self._last.rows.data, 0)
+        self._last, self._latest = Block.of_one(stream)
+        self._values, self._figures = self._last.rows[0], self._last.figures.data
+        self._time: Any = self._last.times.data
+        self._shape, layout = self._values.shape, _doubles(len(self._names))
+        self._pack = functools.partial(layout.pack_into, self._latest, 0)
         self._pick = operator.itemgetter(*self._names)
         self._width = len(self._names)
         self._keys: Keys = Keys(self._names)
@@ -214,6 +211,7 @@ class Detector:
         self._state, self._needs_times = STATES[stream.state_code], stream.needs_times
         self._is_judging = stream.fit is not None and stream.collection is None
         self._is_warming = stream.fit is None and not self._needs_times
+        self._is_large = pipeline.may_have_long_turns(stream)
         if stream.fit is None:
             self._last.pass_over(0)
 
@@ -226,11 +224,28 @@ class HostedDetector(Detector):
 
     _checks_input = False
 
+    @classmethod
+    def of(cls, channels: list[str], settings: Settings, model: Model | None) -> Self:
+        """With settings that have been checked, and that streams can share."""
+        detector = cls.__new__(cls)
+        detector._begin(_names(channels), settings, model)
+        return detector
+
+    def pack(self) -> None:
+        """Take far less memory. It changes no result, and makes the next turn a little slower."""
+        if (stream := packed(self._stream)) is not self._stream:
+            self._stream = self._last.stream = stream
+
     @property
     def request(self) -> Request | None:
         """The problem behind the live threshold, unless the SDP has solved it."""
         live = self._stream.threshold.live
         return live.request if live and self._stream.fit and live.solver != "sdp" else None
+
+    @property
+    def is_long_turn_near(self) -> bool:
+        """Whether the next `process` is likely to take so long that others should not wait."""
+        return self._is_large and pipeline.is_long_turn_near(self._stream)
 
     @property
     def needs_times(self) -> bool:
@@ -250,9 +265,9 @@ class HostedDetector(Detector):
         return [self._names[j] for j in self._stream.roles[0]]
 
     @property
-    def latest(self) -> tuple[Floats, Floats]:
-        """The last sample's values, and those expected."""
-        return self._values, self._last.expected[0]
+    def latest(self) -> "memoryview[float]":
+        """The last sample's values and then those expected, until the next overwrites them."""
+        return self._latest
 
     @property
     def band(self) -> Floats:
@@ -311,3 +326,15 @@ class HostedDetector(Detector):
         outcome = pipeline.reconfigure(self._stream, settings, model)
         self._review()
         return outcome
+
+
+@functools.lru_cache
+def _doubles(count: int) -> struct.Struct:
+    return struct.Struct(f"{count}d")
+
+
+def _names(channels: Iterable[str]) -> list[str]:
+    names = [str(name) for name in channels] if isinstance(channels, Iterable) else []
+    if isinstance(channels, str) or not names or len(set(names)) < len(names):
+        raise ValueError("channels must be a list of different names")
+    return names

@@ -2,6 +2,7 @@
 
 from detector.compiled.job import Job
 from detector.compiled.kernel import KERNEL
+from detector.compiled.packing import packed
 from detector.compiled.state import Inner, State, compiled, derived, state, subroutine
 from detector.compiled.tables import transitions
 
@@ -12,6 +13,7 @@ __all__ = [
     "State",
     "compiled",
     "derived",
+    "packed",
     "state",
     "subroutine",
     "transitions",

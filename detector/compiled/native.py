@@ -40,7 +40,8 @@ def machine_code(announce: Callable[[], None]) -> Callable[[Job, int, int], tupl
             code = numba.njit(signature, cache=True, **OPTIONS)(_run)
         except (RuntimeError, OSError):  # nowhere to keep the cache
             code = numba.njit(signature, **OPTIONS)(_run)
-    return lambda job, start, stop: code(addressof(job), start, stop)
+    entry = code.overloads[signature].entry_point  # past the dispatcher's look at the types
+    return lambda job, start, stop: entry(addressof(job), start, stop)
 
 
 def _run(address: int, start: int, stop: int) -> Any:

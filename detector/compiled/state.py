@@ -38,6 +38,10 @@ S = TypeVar("S", bound="State")
 
 FUNCTIONS: dict[Callable[..., Any], bool] = {}  # all that may be compiled, and if as a subroutine
 NUMBERS: dict[type, Any] = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ctypes.c_double}
+KINDS: dict[int, type["State"]] = {}  # by tag
+PACK = "_pack"  # among the fields of a state that is packed
+
+_set = ctypes.Structure.__setattr__
 
 
 def compiled(function: F) -> F:
@@ -69,12 +73,24 @@ class State(ctypes.Structure):
     __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
     reachable: ClassVar[dict[str, type | Layout | Inner]] = {}
     stored: ClassVar[dict[str, Any]] = {}
+    pointers: ClassVar[dict[str, "PointerField"]] = {}
     tag: ClassVar[int]
 
     def __new__(cls, **fields: Any) -> Self:
         instance = super().__new__(cls)
-        instance._tag = cls.tag
+        _set(instance, "_tag", cls.tag)
         return instance
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if pointer := self.pointers.get(name):
+            value = pointer.point(self, value)
+        elif name in self.reachable:
+            return _set(self, name, value)
+        fields = self.__dict__
+        fields[name] = value
+        if PACK in fields:
+            fields[PACK].is_whole = False
+        return None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy of the struct itself would go on pointing at this instance's arrays.
@@ -104,9 +120,14 @@ def state(cls: type[S]) -> type[S]:
         else:
             members.append((pointer_to(name), ctypes.c_int64 * _words(kind)))
     cls._fields_ = members  # type: ignore[assignment]
-    for name, kind in cls.reachable.items():
-        if not isinstance(kind, type):
-            setattr(cls, name, _Pointer(name, kind, getattr(cls, pointer_to(name)).offset))
+    cls.pointers = {
+        name: PointerField(name, kind, getattr(cls, pointer_to(name)).offset)
+        for name, kind in cls.reachable.items()
+        if not isinstance(kind, type)
+    }
+    for name, pointer in cls.pointers.items():
+        setattr(cls, name, pointer)
+    KINDS[cls.tag] = cls
     return cls
 
 
@@ -126,35 +147,46 @@ def subclasses(kind: type[S]) -> Iterator[type[S]]:
         yield from subclasses(subclass)
 
 
-class _Pointer:
-    """Keeps the struct pointing at a field's value. With no `__get__`, reading costs nothing."""
+class PointerField:
+    """The words of a struct that point at a field's value: its address, and then its shape."""
 
     def __init__(self, name: str, kind: Layout | Inner, offset: int) -> None:
-        self._name, self._kind, self._offset = name, kind, offset
-        self._pack = struct.Struct(f"{_words(kind)}Q").pack_into
+        self.name, self.kind, self.offset = name, kind, offset
+        layout = struct.Struct(f"{_words(kind)}Q")
+        self._write, self.words = layout.pack_into, layout.unpack_from
 
-    def __set__(self, owner: State, value: Any) -> None:
-        kind = self._kind
+    def __get__(self, owner: State | None, _: type) -> Any:
+        """Only a packed state comes here: any other has the value among its fields."""
+        if owner is None:
+            return self
+        if PACK not in (fields := owner.__dict__):
+            raise AttributeError(self.name)
+        fields[self.name] = value = fields[PACK].read(self.kind, *self.words(owner, self.offset))
+        return value
+
+    def point(self, owner: State, value: Any) -> Any:
+        """Returns what the owner must keep alive."""
+        kind = self.kind
         if isinstance(kind, Layout):
             value = np.ascontiguousarray(value, kind.dtype)
             if value.ndim != kind.dimensions:
-                raise ValueError(f"{self._name} can't have the shape {value.shape}")
-            self._pack(owner, self._offset, _address(value), *value.shape)
+                raise ValueError(f"{self.name} can't have the shape {value.shape}")
+            self._write(owner, self.offset, address_of(value), *value.shape)
         elif kind.many:
             table = np.array([self._checked(inner, kind) for inner in value], np.uintp)
-            vars(owner)[f"_table_of_{self._name}"] = table
-            self._pack(owner, self._offset, _address(table), len(table))
+            vars(owner)[f"_table_of_{self.name}"] = table
+            self._write(owner, self.offset, address_of(table), len(table))
         else:
-            self._pack(owner, self._offset, 0 if value is None else self._checked(value, kind))
-        vars(owner)[self._name] = value
+            self._write(owner, self.offset, 0 if value is None else self._checked(value, kind))
+        return value
 
     def _checked(self, inner: State, kind: Inner) -> int:
         if not isinstance(inner, kind.kind):
-            raise TypeError(f"{self._name} can't hold a {type(inner).__name__}")
+            raise TypeError(f"{self.name} can't hold a {type(inner).__name__}")
         return ctypes.addressof(inner)
 
 
-def _address(array: np.ndarray) -> int:
+def address_of(array: np.ndarray) -> int:
     if array.size and array.flags.writeable:  # a third of the time of the general way
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     return array.ctypes.data if array.size else 0

@@ -5,7 +5,14 @@ from detector.pipeline.export import learned_model
 from detector.pipeline.fitting import begin, reconfigure, relearn, train
 from detector.pipeline.notices import blame
 from detector.pipeline.reporting import band, close, status, warmup_left
-from detector.pipeline.stepping import advance, collect, peek, settle
+from detector.pipeline.stepping import (
+    advance,
+    collect,
+    is_long_turn_near,
+    may_have_long_turns,
+    peek,
+    settle,
+)
 from detector.pipeline.stream import Stream
 
 __all__ = [
@@ -17,7 +24,9 @@ __all__ = [
     "blame",
     "close",
     "collect",
+    "is_long_turn_near",
     "learned_model",
+    "may_have_long_turns",
     "peek",
     "reconfigure",
     "relearn",

@@ -51,6 +51,14 @@ class Block(Job):
             stream=stream, rows=rows, times=times, figures=figures, expected=expected, trial=trial
         )
 
+    @classmethod
+    def of_one(cls, stream: Stream) -> tuple[Self, "memoryview[float]"]:
+        """A block of one missing row; and a view of that row and then the expected one."""
+        both, nan = np.full((2, len(stream.channels)), math.nan), np.full(4, math.nan)
+        figures, times = nan[:3].view(FIGURES), nan[3:]
+        block = cls(stream=stream, rows=both[:1], times=times, figures=figures, expected=both[1:])
+        return block, both.data.cast("B").cast("d")
+
     @compiled
     def run(self, start: int, stop: int) -> tuple[int, bool]:
         """Judge rows until something is due, or until one needs what only `provide` can give."""

@@ -97,6 +97,8 @@ def reconfigure(
     stream: Stream, settings: Settings, model: Model | None
 ) -> tuple[str | None, list[Event]]:
     """Take new settings, keeping what still fits. Says what had to restart, if anything."""
+    if settings == stream.settings and model is stream.model:
+        return None, []
     roles(stream.channels, model, settings.inputs, settings.residuals)
     old, new = (
         dataclasses.asdict(s) | {"model": m and m.to_mapping()}

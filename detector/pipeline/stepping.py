@@ -16,6 +16,7 @@ from detector.prepare import finite
 from detector.verdicts import Event
 
 LONGEST_RUN = 8192  # rows, so that an interrupt is soon heard
+LONG_FIT, LONG_REFIT = 10_000, 48  # values in a warm-up, and channels
 
 
 def advance(block: Block) -> tuple[NDArray[np.uint8], list[Event]]:
@@ -45,6 +46,19 @@ def collect(block: Block) -> list[Event] | None:
     collection.extend(block.rows, block.times)
     _, due = KERNEL.run(block, 0, 1)
     return settle(block, 0) if due else []
+
+
+def is_long_turn_near(stream: Stream) -> bool:
+    """Whether the next row is likely to be followed by a fit of tens of milliseconds or more."""
+    width, collection = len(stream.channels), stream.collection
+    if collection and collection.room <= 1:
+        return width * collection.length >= LONG_FIT
+    return width >= LONG_REFIT and stream.threshold.backlog.is_nearly_due(stream.threshold.rate)
+
+
+def may_have_long_turns(stream: Stream) -> bool:
+    width = len(stream.channels)
+    return width >= LONG_REFIT or width * stream.settings.warmup >= LONG_FIT
 
 
 def peek(stream: Stream, row: Floats) -> float | None:

@@ -4,19 +4,24 @@ A field that a tree lacks takes its default, and one that no class has is passed
 """
 
 import enum
+import functools
 import typing
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 
+from detector.arrays import Layout
 from detector.compiled import Inner, State
 from detector.measures import MEASURES, Measure
 from detector.novelty import FEATURES, Feature
 from detector.plant import Model
+from detector.settings import Settings
 
 S = TypeVar("S", bound=State)
 Tree = dict[str, Any]
+Reader = Callable[[Any], Any]
 REGISTRIES: dict[Any, Any] = {dict[str, Measure]: MEASURES, dict[str, Feature]: FEATURES}
 
 
@@ -42,11 +47,11 @@ def plain(value: Any) -> Any:
         return value.to_mapping()
     if isinstance(value, np.generic):
         return value.item()
-    return [value.dtype.str, value.shape, value.tobytes()]
+    return [value.dtype.str, value.shape, np.ascontiguousarray(value).data]
 
 
 def from_tree(kind: type[S], tree: Tree) -> S:
-    return kind(**{name: _field(kind, name, tree[name]) for name in kind.stored if name in tree})
+    return kind(**{name: read(tree[name]) for name, read in _readers(kind) if name in tree})
 
 
 def array(value: Any) -> Any:
@@ -56,21 +61,31 @@ def array(value: Any) -> Any:
     return np.frombuffer(data, dtype).reshape(shape).copy()
 
 
-def _field(owner: type[State], name: str, value: Any) -> Any:
-    hint, kind = owner.stored[name], owner.reachable.get(name)
+@functools.cache
+def _readers(kind: type[State]) -> list[tuple[str, Reader]]:
+    return [(name, _reader(hint, kind.reachable.get(name))) for name, hint in kind.stored.items()]
+
+
+def _reader(hint: Any, kind: type | Layout | Inner | None) -> Reader:
     if isinstance(kind, Inner):
-        if value is None and type(None) in typing.get_args(hint):
-            return None
-        if kind.many:
-            return tuple(from_tree(kind.kind, inner) for inner in value)
-        return from_tree(kind.kind, value)
+        inner = functools.partial(from_tree, kind.kind)
+        if type(None) in typing.get_args(hint):
+            return lambda value: None if value is None else inner(value)
+        return (lambda value: tuple(map(inner, value))) if kind.many else inner
     if kinds := REGISTRIES.get(hint):
-        return {key: from_tree(kinds[key], value[key]) for key in kinds if key in value}
+        return lambda value: {k: from_tree(kinds[k], value[k]) for k in kinds if k in value}
     if type(hint) is enum.EnumType:
-        return hint[value]
+        return lambda value: hint[value]
+    if hint is Settings:
+        return lambda value: _settings(msgspec.msgpack.encode(value))
     if isinstance(kind, type):
-        return kind(value)
-    return array(value) if kind else msgspec.convert(value, hint, dec_hook=_leaf)
+        return kind
+    return array if kind else lambda value: msgspec.convert(value, hint, dec_hook=_leaf)
+
+
+@functools.lru_cache(maxsize=64)  # most streams have the same, and checking them takes a while
+def _settings(packed: bytes) -> Settings:
+    return msgspec.msgpack.decode(packed, type=Settings)
 
 
 def _leaf(kind: Any, value: Any) -> Any:

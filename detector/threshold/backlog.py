@@ -46,6 +46,11 @@ class Backlog(State):
         alarming = self.alarms > EXCESS_ALARMS + 2 * rate * self.count and self.count > 2 * GUARD
         return alarming or self.count >= self.interval + GUARD
 
+    def is_nearly_due(self, rate: float) -> bool:
+        """Whether one more statistic could make it due."""
+        alarming = self.alarms + 1 > EXCESS_ALARMS + 2 * rate * self.count
+        return (alarming and self.count >= 2 * GUARD) or self.count + 1 >= self.interval + GUARD
+
     def take(self) -> Floats:
         """All but the last few, which trouble may yet claim."""
         taken = self.statistics[: self.count - GUARD].astype(float)
@@ -59,4 +64,4 @@ class Backlog(State):
     def schedule(self, interval: int) -> None:
         self.interval = interval
         if (lacking := interval + GUARD + LONGEST_SUSPICION + 1 - len(self.statistics)) > 0:
-            self.statistics = np.pad(self.statistics, (0, lacking))
+            self.statistics = np.concatenate([self.statistics, np.zeros(lacking, np.float32)])

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import gc
 import logging
+import sys
 import threading
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
@@ -62,6 +63,8 @@ def execute(args: argparse.Namespace) -> None:
 
             stack.enter_context(serving(config.service, service))
         gc.freeze()  # or each full collection would walk all that was loaded
+        gc.set_threshold(10_000)  # nearly all that a message makes is gone by its commit
+        sys.setswitchinterval(0.001)  # how long a fit or the page can keep the loop waiting
         service.run()
 
 

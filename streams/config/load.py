@@ -7,6 +7,7 @@ later tables over earlier ones. `[join.NAME]` makes one stream of several.
 import contextlib
 import dataclasses
 import difflib
+import functools
 import tomllib
 import typing
 from collections.abc import Collection, Mapping, Sequence
@@ -45,6 +46,11 @@ class StreamConfig:
     source: SourceSettings
     model: Model | None
     channels: tuple[tuple[str, dict[str, Any]], ...] = ()
+
+    @functools.cached_property
+    def live(self) -> Settings:
+        """A live detector solves by quadrature at once. Its host may then ask the SDP."""
+        return dataclasses.replace(self.detector, solver="quadrature")
 
     @property
     def has_rules(self) -> bool:

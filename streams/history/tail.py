@@ -26,11 +26,10 @@ class Tail:
     def add(self, time: float, verdict: Verdict, detector: HostedDetector, wanted: bool) -> None:
         if not len(self.wanted) % BAND_EVERY:
             self._bands += struct.pack("d", time) + detector.band.tobytes()
-        values, expected = detector.latest
         score = verdict.score
         figures = (math.nan, math.nan) if score is None else (score, verdict.threshold)
         # In one step, since the web server's thread may be reading.
-        self._rows += _figures(time, *figures) + values.tobytes() + expected.tobytes()
+        self._rows += _figures(time, *figures) + detector.latest
         self.wanted.append(wanted)
 
     def whole(self) -> Chunk:

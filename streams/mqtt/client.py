@@ -1,25 +1,28 @@
 """paho's client, with short cuts on the path of every sample.
 
 For each MQTT 5 message paho builds a table of all properties, which costs more than judging the
-sample. It also makes three reads for each, and a write for each acknowledgement. The short cuts use
-paho's internals, which is why its version is bounded.
+sample. It also takes each in three reads, and makes a write for each acknowledgement. The short
+cuts use paho's internals, which is why its version is bounded.
 """
 
+import contextlib
 import select
 import socket
 import struct
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
+import msgspec
 from paho.mqtt.client import Client
 from paho.mqtt.enums import MessageType, MQTTErrorCode, MQTTProtocolVersion
 
 READ = 65_536
-BATCH, BATCH_BYTES = 500, 8 << 20
+BATCH, BATCH_BYTES = 2000, 8 << 20
 _ACK = struct.Struct("!BBH")
+_PUBLISH, _VERSION_5 = int(MessageType.PUBLISH), int(MQTTProtocolVersion.MQTTv5)
 
 
-class Delivery(NamedTuple):
+class Delivery(msgspec.Struct, frozen=True, gc=False):
     """`properties` are still packed. A `surplus` copy is to be acknowledged, and no more."""
 
     topic: str
@@ -58,7 +61,7 @@ class InboxClient(Client):
             while (count := len(inbox)) < BATCH and size < BATCH_BYTES:
                 if self.loop_read() or len(inbox) == count:
                     break
-                size += len(inbox[-1].payload)
+                size += len(inbox[-1].payload) + self._take_publishes(BATCH - len(inbox))
             else:
                 break
         self.loop_misc()
@@ -70,9 +73,9 @@ class InboxClient(Client):
         return self._taken < len(self._read) or bool(getattr(connection, "pending", int)())
 
     def acknowledge(self, deliveries: Iterable[Delivery]) -> None:
-        kind = MessageType.PUBACK
+        kind = int(MessageType.PUBACK)
         if packets := b"".join([_ACK.pack(kind, 2, d.packet_id) for d in deliveries if d.qos]):
-            self._packet_queue(kind, packets, 0, 1)
+            self._packet_queue(MessageType.PUBACK, packets, 0, 1)
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if self._taken >= len(self._read):
@@ -81,24 +84,43 @@ class InboxClient(Client):
         start, self._taken = self._taken, self._taken + bufsize
         return self._read[start : self._taken]
 
+    def _take_publishes(self, most: int) -> int:
+        """Those that have been read ahead whole. All else is left to paho. Returns their bytes."""
+        read, start = self._read, self._taken
+        with contextlib.suppress(IndexError):
+            for _ in range(0 if self._in_packet["command"] else most):
+                flags = read[self._taken]
+                length, at = _variable_integer(read, self._taken + 1)
+                if flags & 0xF0 != _PUBLISH or at + length > len(read):
+                    break
+                self._deliver(flags, read[at : at + length])
+                self._taken = at + length
+        return self._taken - start
+
     def _handle_publish(self) -> MQTTErrorCode:
-        flags, packet = self._in_packet["command"], self._in_packet["packet"]
-        qos, packet_id = flags >> 1 & 3, 0
         try:
-            at = 2 + (packet[0] << 8 | packet[1])
-            topic = packet[2:at].decode(errors="replace")
-            if qos:
-                packet_id, at = packet[at] << 8 | packet[at + 1], at + 2
-            start = at
-            if self._protocol == MQTTProtocolVersion.MQTTv5:  # pass over the properties
-                length = shift = 0
-                while packet[at] & 128:
-                    length, shift, at = length | (packet[at] & 127) << shift, shift + 7, at + 1
-                at += 1 + (length | packet[at] << shift)
+            self._deliver(self._in_packet["command"], bytes(self._in_packet["packet"]))
         except IndexError:
             return MQTTErrorCode.MQTT_ERR_PROTOCOL
-        payload, properties = bytes(packet[at:]), bytes(packet[start:at])
-        self._inbox.append(
-            Delivery(topic, payload, packet_id, qos, bool(flags & 1), bool(flags & 8), properties)
-        )
         return MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    def _deliver(self, flags: int, packet: bytes) -> None:
+        """Raises `IndexError` for a packet that is cut short."""
+        qos, packet_id, at = flags >> 1 & 3, 0, 2 + (packet[0] << 8 | packet[1])
+        topic = packet[2:at].decode("utf-8", "replace")
+        if qos:
+            packet_id, at = packet[at] << 8 | packet[at + 1], at + 2
+        length, start = _variable_integer(packet, at) if self._protocol == _VERSION_5 else (0, at)
+        payload, properties = packet[start + length :], packet[at : start + length]
+        retained, again = flags & 1 > 0, flags & 8 > 0
+        self._inbox.append(Delivery(topic, payload, packet_id, qos, retained, again, properties))
+
+
+def _variable_integer(data: bytes, at: int) -> tuple[int, int]:
+    """Its value, and where it ends. It has four bytes at the most."""
+    value = 0
+    for shift in (0, 7, 14, 21):
+        value, at = value | ((byte := data[at]) & 127) << shift, at + 1
+        if byte < 128:
+            return value, at
+    raise IndexError(at)

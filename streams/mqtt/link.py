@@ -14,6 +14,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
 from paho.mqtt.client import Client, WebsocketConnectionError
 
 from streams.config import BrokerSettings
@@ -108,7 +109,7 @@ class Link:
         traffic, self._traffic = self._traffic, Traffic()
         if self.subscriptions.overlapping:
             now, is_surplus = time.monotonic(), self._overlaps.is_surplus
-            traffic.messages = [m._replace(surplus=is_surplus(m, now)) for m in traffic.messages]
+            traffic.messages = [replace(m, surplus=is_surplus(m, now)) for m in traffic.messages]
         return traffic
 
     def wait_until_online(self) -> None:

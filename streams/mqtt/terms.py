@@ -7,7 +7,7 @@ from typing import Any
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-RECEIVE_MAXIMUM = 2000
+RECEIVE_MAXIMUM = 4000
 SESSION_EXPIRY = 7 * 86_400
 WINDOW = 200
 LARGEST_PACKET = 268_435_455

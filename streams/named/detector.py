@@ -1,6 +1,7 @@
 """A detector under a stream's name: channels by their names in, events as users see them out."""
 
 import dataclasses
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -26,6 +27,12 @@ def moment(notice: Notice) -> float:
     return datetime.fromisoformat(time).timestamp() if isinstance(time, str) else float(time)
 
 
+def origin_of(name: str, generation: int = 0) -> str:
+    """The start of a stream's ids, where they must be the same in every run."""
+    again = f"\0{generation}" if generation else ""
+    return hashlib.sha256((name + again).encode(errors="replace")).hexdigest()[:12]
+
+
 @dataclass
 class NamedDetector:
     """`origin` makes ids unique beyond this stream; `closed` fixes the channels to a model's."""
@@ -48,8 +55,8 @@ class NamedDetector:
         if live and not numbered(names):
             # A first message may lack what later ones will bring.
             names += [asked for asked in config.named if find(asked, channels) is None]
-        settings = dataclasses.asdict(config.detector) | ({"solver": "quadrature"} if live else {})
-        named = cls(name, origin, HostedDetector(names, model=model, **settings), model is not None)
+        detector = HostedDetector.of(names, config.live if live else config.detector, model)
+        named = cls(name, origin, detector, model is not None)
         named.configure(config)
         return named
 

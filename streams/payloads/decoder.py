@@ -28,9 +28,12 @@ _NOT_READINGS = re.compile(
     r"|state_class|supported_features|icon|attribution)"
 )
 _JSON_STARTS = (b"{", b"[", b'"', b"\xef\xbb\xbf")
+_PLAIN = ("auto", "json")
 _SPLIT = ("json", "opcua")
 _ONCE_WHOLE = ("json", "rtl_433", "domoticz")  # whose streams the first release read as one
 _PRESENCE = frozenset({"online", "offline"})
+
+Copy = Literal["retained", "cached", "redelivered"] | None
 
 
 class Decoder:
@@ -40,6 +43,7 @@ class Decoder:
         self._nodes, self._splitter = sparkplug.Nodes(stored), Splitter(stored)
         self._units = Units(stored)
         self.expire, self.keys = self._nodes.expire, self._splitter.changes
+        self.undecided = self._splitter.undecided
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -64,6 +68,12 @@ class Decoder:
             form, records = "text", _text_records(form, payload, fields)
         else:
             node = parse_json(payload)
+            if (
+                form in _PLAIN
+                and not retained
+                and (reading := self._flat(topic, node, fields, copy))
+            ):
+                return [reading]
             form = envelopes.recognise(node) if form == "auto" else form
             records = _json_records(form, node, fields, None if retained else arrival, payload)
         sources: dict[str, list[Record]] = {}
@@ -101,6 +111,17 @@ class Decoder:
         """The keys that were left out so far, each with the reason."""
         return {key: why for fields in self._fields.values() for key, why in fields.unused.items()}
 
+    def _flat(self, topic: str, node: Any, fields: Fields, copy: Copy) -> Reading | None:
+        """A short cut for the usual payload: an object of numbers, with or without a time."""
+        if type(node) is not dict or not envelopes.MARKS.isdisjoint(node):
+            return None
+        if (record := fields.flat(node)) is None or not self._splitter.passes(topic, record):
+            return None
+        doubt = self._splitter.doubts.get(topic)
+        return Reading(
+            topic, record.time, record.values, topic, record.sequence, copy, doubt, topic
+        )
+
     def _make_plan(self, topic: str) -> tuple[str, Fields]:
         require_name(topic)
         config = self._config.for_stream(topic)
@@ -118,9 +139,7 @@ class Decoder:
         return form, self._fields[id(config)]
 
 
-def _copy(
-    form: str, retained: bool, redelivered: bool
-) -> Literal["retained", "cached", "redelivered"] | None:
+def _copy(form: str, retained: bool, redelivered: bool) -> Copy:
     if retained:
         return "retained"
     if form == "zigbee2mqtt":  # it sends its whole cached state whenever anything happens

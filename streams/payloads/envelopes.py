@@ -38,7 +38,7 @@ _UA_WRITERS = ("PublisherId", "WriterGroupName", "DataSetWriterName")
 _RTL_433_RADIO = ("channel", "mic", "mod", "freq", "freq1", "freq2", "noise", "protocol", "subtype")
 _DOMOTICZ_VALUE = re.compile(r"[ns]value\d*")
 FEWEST_ROWS = 5  # of a table that lies beside readings, for the table to be what is meant
-_MARKS = frozenset(
+MARKS = frozenset(
     {"idx", "model", "aenergy", "method", "fields", "metrics", "end_device_ids", "values"}
     | {"MessageType", "Messages", "Payload"}
 )
@@ -54,7 +54,7 @@ def recognise(node: Any) -> str:
         return "json"
     if listed and _is_senml(node[:3]):
         return "senml"
-    if _MARKS.isdisjoint(first):
+    if MARKS.isdisjoint(first):
         return "json"
     if "idx" in first and not first.keys().isdisjoint(("nvalue", "svalue", "svalue1")):
         return "domoticz"

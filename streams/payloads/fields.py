@@ -32,6 +32,7 @@ from streams.text import (
 AMBIGUOUS = "the day or the month may come first: settle it with --date-order"
 TIME_KEYS = ("time", "timestamp", "ts", "datetime", "date_time", "_time", "@timestamp", "last_seen")
 _LIKE_A_NUMBER = re.compile(r"\W{0,2}\d+([.,]\d+(?![.\d])|[;|]| \S+$)")
+_NUMBERS = frozenset({float, int, bool})
 _NOTHING: Mapping[str, Any] = types.MappingProxyType({})
 _CLOCK = re.compile(r"\d\d?:\d\d")
 _QUALITY_KEYS = frozenset({"quality", "Quality", "q"})
@@ -70,6 +71,7 @@ class _Plan(NamedTuple):
     sequence_key: str | None
     left_out: list[str]
     channels: list[str] | None
+    may_have_tags: bool
 
 
 @dataclass(slots=True)
@@ -159,10 +161,8 @@ class Fields:
             if not isinstance(name := _at(node, self._stream_key), str | int):
                 raise PayloadError("no value for stream_key", self._stream_key)
             identity = (str(name),)
-        if plan.channels is not None and not used:
-            values = {name: node[name] for name in plan.channels}
-            if set(map(type, values.values())) == {float} and math.isfinite(sum(values.values())):
-                return Record(identity, time, values, sequence)
+        if not used and (values := _numbers(node, plan)):
+            return Record(identity, time, values, sequence)
         if used or plan.left_out:
             node = {
                 key: v for key, v in node.items() if key not in used and key not in plan.left_out
@@ -175,6 +175,17 @@ class Fields:
             or (type(value) is str and key not in found.values and _is_tag(key, value, plan))
         }
         return Record(identity, time, found.values, sequence, found.units, found.doubt, tags)
+
+    def flat(self, node: dict[str, Any]) -> Record | None:
+        """As `record`, if the object has only numbers and perhaps a time that can be read."""
+        plan = self._plan_for(node)
+        if self._stream_key or plan.hinted or plan.parts or not (values := _numbers(node, plan)):
+            return None
+        stamp = node.get(plan.time_key) if plan.time_key else None
+        if plan.time_key and (plan.date_key or type(stamp) not in (int, float, str)):
+            return None
+        sequence = count(node[plan.sequence_key]) if plan.sequence_key else None
+        return Record((), self.time(stamp), values, sequence)
 
     def _plan_for(self, node: dict[str, Any]) -> _Plan:
         return (self._plan if len(node) <= 2 * MAX_CHANNELS else self._make_plan)(tuple(node))
@@ -286,7 +297,22 @@ class Fields:
             next(filter(hints.sequence, keys), None),
             left_out,
             others if not (picked or left_out) and all(map(self.is_channel, others)) else None,
+            any(map(hints.key, keys)),
         )
+
+
+def _numbers(node: dict[str, Any], plan: _Plan) -> dict[str, float] | None:
+    """The channels' values, if each is a number that needs no further look."""
+    if not plan.channels or len(plan.channels) > MAX_CHANNELS:
+        return None
+    values = {name: node[name] for name in plan.channels}
+    if (kinds := set(map(type, values.values()))) != {float}:
+        if plan.may_have_tags or not kinds <= _NUMBERS:
+            return None
+        if not max(map(abs, values.values())) < 1e308:
+            return None
+        values = {name: float(value) for name, value in values.items()}
+    return values if math.isfinite(sum(values.values())) else None
 
 
 def _is_tag(key: str, value: str, plan: _Plan) -> bool:

@@ -80,6 +80,11 @@ class Router:
     def changes(self) -> dict[str, Any]:
         return self._decoder.changes() | self._joins.changes() | self._inputs.changes()
 
+    def everything(self) -> dict[str, Any]:
+        """In place of `changes`, once: with this as `stored`, a router goes on exactly."""
+        parts = self.changes() | self._decoder.undecided()
+        return {key: value for key, value in parts.items() if value is not None}
+
     def keys(self) -> dict[str, Any]:
         """What a new router can be given as `stored`, to know the keys that this one has found."""
         return self._decoder.keys()

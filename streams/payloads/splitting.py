@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from msgspec.structs import replace
@@ -25,15 +25,26 @@ class _Rows:
     looked_at: int = 0
 
 
+@dataclass
+class _Undecided:
+    """`last` has each source's latest record, or None once it is known to be one stream."""
+
+    last: dict[str, Record | None] = field(default_factory=dict)
+    rows: dict[str, _Rows] = field(default_factory=dict)
+    doubts: dict[str, str] = field(default_factory=dict)
+
+
 class Splitter:
     """A source is a stream as it is named with no key. The keys that are found are remembered."""
 
     def __init__(self, stored: Mapping[str, Any]) -> None:
         self._keys = Memory("keys", list[str], stored)
-        self._last: dict[str, Record | None] = {}  # None once a source is known to be one stream
-        self._rows: dict[str, _Rows] = {}
-        self._most = self._held = 0
-        self.changes, self.doubts = self._keys.changes, dict[str, str]()
+        undecided = Memory("undecided", _Undecided, stored)
+        held = undecided.edit()
+        self._last, self._rows, self.doubts = held.last, held.rows, held.doubts
+        self._most, self._held = 0, sum(rows.size for rows in self._rows.values())
+        # The service stores only the `changes`, since all the rest changes with every message.
+        self.changes, self.undecided = self._keys.changes, undecided.changes
 
     def configure(self, most_sources: int) -> None:
         self._most = most_sources
@@ -56,6 +67,15 @@ class Splitter:
             self.forget(source)
             self._keys.edit(source).extend(keys)
         return [_keyed(record, keys) for record in records]
+
+    def passes(self, source: str, record: Record) -> bool:
+        """A short cut for a record that gives no reason to look. Any other needs `split`."""
+        if (last := self._last.get(source)) is None:
+            return source in self._last
+        if source in self._rows or _is_suspect(last, record):
+            return False
+        self._last[source] = record
+        return True
 
     def _hold(self, source: str, records: list[Record]) -> bool:
         """Says whether there is reason to."""

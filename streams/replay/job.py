@@ -1,6 +1,5 @@
 """One recording through its detectors."""
 
-import hashlib
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +15,7 @@ from detector.names import match
 from detector.prepare import numbered
 from streams.config import Config
 from streams.errors import InputError
-from streams.named import NamedDetector, Notice, moment
+from streams.named import NamedDetector, Notice, moment, origin_of
 from streams.recordings import OutOfOrder, Recording
 from streams.replay.labels import Tally
 from streams.replay.scores import Scribe
@@ -138,10 +137,9 @@ class _Run:
     def __init__(self, job: Job, first: Block, stem: Path, sketched: bool, scribe: Scribe) -> None:
         inner = first.stream != job.name and not first.stream.startswith(job.name + "/")
         name = f"{job.name}/{first.stream}" if job.prefixed and inner else first.stream
-        origin = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:12]
         config = job.config.for_stream(first.stream, first.topic)
         self._job, self._scribe, self._count = job, scribe, 0
-        self._named = NamedDetector.start(name, origin, first.channels, config, live=False)
+        self._named = NamedDetector.start(name, origin_of(name), first.channels, config, live=False)
         self._active = False
         self._events: list[Notice] = []
         self._notes: tuple[str, ...] = ()

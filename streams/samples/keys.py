@@ -25,10 +25,8 @@ class Keys:
     on_trial: set[str] = field(default_factory=set)
     lively: set[str] = field(default_factory=set)
     accompanied: bool = False
-
-    def __post_init__(self) -> None:
-        self._waiting: dict[str, None] = {}
-        self._held: dict[str, list[float]] = {}
+    came_once: dict[str, None] = field(default_factory=dict)
+    held: dict[str, list[float]] = field(default_factory=dict)
 
     def readings(self, values: dict[str, float], asked: Callable[[str], bool]) -> dict[str, float]:
         """The values, less any levels that move in steps and were not `asked` for."""
@@ -40,12 +38,12 @@ class Keys:
             key for key in steps if self.accompanied and key not in self.lively and not asked(key)
         ]
         for key in held:
-            if key in self._held or len(self._held) < MAX_CHANNELS:
-                (recent := self._held.setdefault(key, [])).append(values[key])
+            if key in self.held or len(self.held) < MAX_CHANNELS:
+                (recent := self.held.setdefault(key, [])).append(values[key])
                 if len(recent) >= WINDOW:
                     if is_lively(recent):
                         self.lively.add(key)
-                        del self._held[key]
+                        del self.held[key]
                     recent.clear()
         return {key: value for key, value in values.items() if key not in held} if held else values
 
@@ -57,10 +55,10 @@ class Keys:
         if len(self.on_trial) < ON_TRIAL:
             self.on_trial.update(new[:room] if channels else ())
             return new[:room]
-        again = [key for key in new if key in self._waiting]
-        if len(self._waiting) > MAX_CHANNELS:
-            self._waiting.clear()
-        self._waiting.update(dict.fromkeys(new))
+        again = [key for key in new if key in self.came_once]
+        if len(self.came_once) > MAX_CHANNELS:
+            self.came_once.clear()
+        self.came_once.update(dict.fromkeys(new))
         return again[:room]
 
 

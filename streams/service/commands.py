@@ -12,7 +12,7 @@ from streams.named import Notice
 from streams.payloads import Router
 from streams.service.changes import Announcement, Changes
 from streams.service.clock import Moment
-from streams.service.live import Judging, LiveStream, StreamTable
+from streams.service.live import BackgroundJudging, LiveStream, StreamTable
 from streams.service.status import ServiceStatus
 from streams.text import format_time
 from streams.topics import matches, require_filter
@@ -40,7 +40,7 @@ class Commands:
     """Each action says in words what it did. It raises `ValueError` before it changes anything."""
 
     def __init__(
-        self, table: StreamTable, router: Router, judging: Judging, status: ServiceStatus
+        self, table: StreamTable, router: Router, judging: BackgroundJudging, status: ServiceStatus
     ) -> None:
         self._table, self._router, self._judging, self._status = table, router, judging, status
         self._actions = {
@@ -53,13 +53,16 @@ class Commands:
 
     def obey(self, request: bytes, now: Moment) -> tuple[dict[str, Any], Changes]:
         """Carry out a request in JSON. The reply has `error` if it could not be."""
+        changes = Changes()
         try:
             command = msgspec.json.decode(request, type=Command)
             if command.command == "status":
-                return self._status.overview(command.stream), Changes()
-            done, changes = self._actions[command.command](command, now)
+                return self._status.overview(command.stream), changes
+            changes += self._judging.finish()
+            done, made = self._actions[command.command](command, now)
         except (ValueError, RecursionError, msgspec.DecodeError) as error:
-            return {"error": str(error)}, Changes()
+            return {"error": str(error)}, changes
+        changes += made
         log.info("%s: %s", command.stream, done)
         return {"done": done}, changes
 

@@ -13,16 +13,16 @@ import msgspec
 from detector.times import seconds
 from streams.config import Config
 from streams.config.schema import size
-from streams.errors import InputError, PayloadError
+from streams.errors import InputError
 from streams.history import History
 from streams.mqtt import BATCH, Delivery
 from streams.notify import Routes
 from streams.payloads import Router
-from streams.service.changes import Announcement, Changes
+from streams.service.changes import Announcement, Changes, Problem
 from streams.service.clock import Clock, Moment
 from streams.service.commands import Commands
 from streams.service.intake import Intake, Session, Watchlist
-from streams.service.live import Judging, Shelves, Solving, StreamTable, summary
+from streams.service.live import BackgroundJudging, Shelves, Solving, StreamTable, summary
 from streams.service.persistence import Committer, read_memory, read_streams, resume
 from streams.service.publishing import Flood, Notifier, Publisher
 from streams.service.reloading import reloaded
@@ -34,7 +34,9 @@ from streams.text import format_time
 from streams.topics import HOME_ASSISTANT_STATUS
 
 CHORES_EVERY = 0.25
+LOOK_EVERY = 0.005  # for the end of a fit
 DRAIN = 5.0
+SAVED_AT_ONCE = 1000
 
 log = logging.getLogger("tailfence")
 
@@ -98,11 +100,13 @@ class Service:
         self.history = history = self._open_history(stack)
         load_ahead()
         self._table = table = StreamTable(config, (stream for stream, _ in snapshots), shelves)
-        self._judging = judging = Judging(table, history)
+        self._judging = judging = BackgroundJudging(table, history)
+        stack.callback(judging.close)
         status.incidents.add_open(n for s, _ in snapshots for n in s.alarms.open.values())
         with store.reading():
             self._notifier = Notifier(memory, table)
-            changes = resume(store, snapshots, judging, self._clock.now())
+            since = {stream.name: batch for stream, batch in snapshots}
+            changes, self._checkpoints = resume(store, since, table, judging, self._clock.now())
         store.begin_writing()
         self._intake = Intake(config, router, self._session, judging, self._heed)
         self._commands = Commands(table, router, judging, status)
@@ -111,7 +115,14 @@ class Service:
         parts = router, self._session, self._flood, status, shelves, self._notifier
         owners, receipts = [part.changes for part in parts], self._session.receipts
         self._committer = Committer(
-            store, table, receipts, settings.outlets, owners, self._clock, history
+            store,
+            table,
+            receipts,
+            settings.outlets,
+            owners,
+            self._clock,
+            history,
+            self._checkpoints,
         )
         return changes
 
@@ -138,6 +149,8 @@ class Service:
         behind = len(self._intake.unread) >= BATCH
         owed, changes = self._intake.step(self._clock)
         self._pending += changes
+        if self._judging.behind:
+            self._pending += self._judging.catch_up()
         if chores := time.monotonic() >= self._chores_at:
             self._pending += self._chores()
         batch = self._store.batch
@@ -146,11 +159,14 @@ class Service:
         if owed:
             self._link.acknowledge(owed, batch)
         self._pending += self._publisher.send()
+        if self._judging.behind and not self._pending.saved:
+            self._pending += self._judging.start_turns()
         self.status.online, self.status.turned_at = self._link.online, time.monotonic()
 
     def _listen(self) -> Changes:
         wait = min(self._chores_at, self._publisher.next_due) - time.monotonic()
-        traffic = self._session.poll(min(max(wait, 0.0), CHORES_EVERY))
+        longest = LOOK_EVERY if self._judging.behind else CHORES_EVERY
+        traffic = self._session.poll(min(max(wait, 0.0), longest))
         self._intake.unread += traffic.messages
         self.status.counts["messages"] += len(traffic.messages)
         if traffic.went_online:
@@ -161,8 +177,9 @@ class Service:
         settings = self._config.service
         if settings.commands and delivery.topic == settings.outlets.command:
             reply, changes = self._commands.obey(delivery.payload, now)
-            if "error" in reply:
-                raise PayloadError("a command that could not be obeyed", reply["error"])
+            if error := reply.get("error"):
+                cause = "a command that could not be obeyed"
+                changes.problems.append(Problem(delivery.topic, cause, error))
             return changes
         if (delivery.topic, delivery.payload) == (HOME_ASSISTANT_STATUS, b"online"):
             self._publisher.announce(self._table.watched)
@@ -189,6 +206,7 @@ class Service:
 
     def _read_config_again(self) -> Changes:
         self._reload.clear()
+        self._pending += self._judging.finish()
         try:
             config, pinned = reloaded(self._config)
             routes = Routes(config)
@@ -204,8 +222,10 @@ class Service:
             log.warning("it takes a restart to change %s", ", ".join(pinned))
         return changes
 
-    def _commit(self, everything: bool = False, behind: bool = False) -> None:
+    def _commit(self, forced: int = 0, behind: bool = False) -> None:
         """Make all that has happened durable, and only then show it."""
+        if not self._judging.busy.keys().isdisjoint(self._pending.saved):
+            self._pending += self._judging.finish()
         changes, self._pending = self._pending, Changes()
         for name in changes.removed:
             self._judging.pardon(name)
@@ -213,7 +233,7 @@ class Service:
             self.status.remove(name)
         changes += self._solving.step(changes.touched, behind)
         changes += self._notifier.take(changes, self._clock.now().steady)
-        batch, failed = self._committer.prepare(changes, everything)
+        batch, failed = self._committer.prepare(changes, self._judging.busy, forced)
         if batch and self._committer.write(batch, self.status, self._stop):
             self._session.listen_anew()
         for name, error in failed.items():
@@ -221,6 +241,7 @@ class Service:
         self._publisher.follow(changes)
         self.status.follow(changes)
         self._flood.follow(changes, self._clock.now())
+        self._table.pack(changes.touched)
         if changes.replies:  # whoever asked may look at once
             self._show_streams(dict.fromkeys(changes.touched))
             self.requests.follow(changes)
@@ -251,7 +272,10 @@ class Service:
         link, deadline = self._link, time.monotonic() + DRAIN
         while self._intake.unread and time.monotonic() < deadline:
             self._turn()
-        self._commit(everything=True)
+        self._pending += self._judging.finish()
+        self._commit(SAVED_AT_ONCE)
+        while self._checkpoints:
+            self._commit(SAVED_AT_ONCE)
         while link.online and not self._publisher.idle and time.monotonic() < deadline:
             self._pending += self._publisher.send(flush=True)
             self._pending += self._publisher.settle(link.poll(0.02))
@@ -269,5 +293,10 @@ class Service:
     def _summarise(self, name: str) -> dict[str, Any] | None:
         if (stream := self._table.get(name)) is None:
             return None
+        if name in self._judging.busy and name in self.status.streams:
+            return self.status.streams[name]
+        if name in self._judging.busy:
+            self._pending += self._judging.finish()
         self.status.show(state := summary(stream), watched=name in self._table.watched)
+        self._table.pack([name])
         return state

@@ -16,6 +16,7 @@ class ScriptedBroker(contextlib.AbstractContextManager):
     def __init__(self, properties=None):
         self.acknowledged, self.has_session, self.versions = queue.Queue(), False, []
         self._properties, self._listener = properties, socket.create_server(("127.0.0.1", 0))
+        self._sending = threading.Lock()
         self.url = f"mqtt://127.0.0.1:{self._listener.getsockname()[1]}"
         threading.Thread(target=self._serve, daemon=True).start()
 
@@ -23,6 +24,18 @@ class ScriptedBroker(contextlib.AbstractContextManager):
         """Over MQTT 3.1.1. It waits for the acknowledgement."""
         self._client.sendall(publish_packet(topic, payload, packet_id, dup))
         assert self.acknowledged.get(timeout=30) == packet_id
+
+    def deliver_in_pieces(self, topic, payloads, size):
+        """With a PINGRESP after every third."""
+        numbers = range(1, len(payloads) + 1)
+        data = b"".join(
+            publish_packet(topic, payload, n) + packet(0xD0, b"") * (n % 3 == 0)
+            for n, payload in zip(numbers, payloads, strict=True)
+        )
+        with self._sending:
+            for start in range(0, len(data), size):
+                self._client.sendall(data[start : start + size])
+        assert [self.acknowledged.get(timeout=30) for _ in numbers] == list(numbers)
 
     def cut(self):
         self._client.shutdown(socket.SHUT_RDWR)
@@ -34,7 +47,9 @@ class ScriptedBroker(contextlib.AbstractContextManager):
                 with contextlib.suppress(OSError, IndexError), self._client as client:
                     stream = client.makefile("rb")
                     while True:
-                        client.sendall(self._answer(*read_packet(stream)))
+                        answer = self._answer(*read_packet(stream))
+                        with self._sending:
+                            client.sendall(answer)
 
     def _answer(self, first, body):
         kind, version5 = first >> 4, self._properties is not None

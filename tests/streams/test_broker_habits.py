@@ -188,3 +188,13 @@ def test_filters_that_overlap_are_not_widened_and_a_message_counts_once(
     assert {name: s["samples"] for name, s in service.status.streams.items()} == dict.fromkeys(
         ["plant/temp", "home/temp", "plant/a"], 30
     )
+
+
+@pytest.mark.parametrize("piece", [1, 7, 130, 100_000])
+def test_packets_are_read_whole_however_they_are_cut_up(running, stack, piece):
+    broker = stack.enter_context(ScriptedBroker())
+    service = running(broker.url, topic="t", protocol="3.1.1")
+    payloads = [b'{"a": %d}' % n + b" " * (n * 37 % 300) for n in range(1, 41)]
+    broker.deliver_in_pieces("t", payloads, piece)
+    until(lambda: service.samples("t") == len(payloads))
+    assert service.status.problems.listed() == []

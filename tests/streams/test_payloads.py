@@ -1,5 +1,7 @@
 import contextlib
+import json
 import math
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
@@ -246,3 +248,30 @@ def test_pruned_filters_take_what_was_asked_and_no_more(filters, topic):
     assert bool(taking) == any(topics.matches(pattern, topic) for pattern in filters)
     assert set(pruned) <= set(filters)
     assert all(topics.overlap(a, b) for a in taking for b in taking)
+
+
+LEAVES = st.sampled_from(
+    [1.5, -2.0, 3, 0, True, None, "4.5", "on", 10**400, 1e308, math.nan, [1], {}]
+)
+STAMPS = st.sampled_from([T, T + 1, int(T) + 2, "2026-05-06T10:20:33Z", "10:20", None, [], 1e99])
+FLAT = st.fixed_dictionaries(
+    {"flow": st.floats(-9, 9) | st.integers(0, 3)},
+    optional={"time": STAMPS, "date": st.just("2026-05-06")}
+    | dict.fromkeys(["level", "id", "seq", "model", "data", "q"], st.integers(0, 2) | LEAVES),
+)
+
+
+@settings(max_examples=300)
+@given(payloads=st.lists(FLAT, min_size=1, max_size=4), repeats=st.integers(2, 5))
+def test_the_short_cuts_for_flat_objects_read_as_the_long_way_does(payloads, repeats):
+    def read():
+        decoder = router()
+        for payload in payloads * repeats:
+            try:
+                yield repr(decoder.route(Message("t", json.dumps(payload).encode(), T)))
+            except PayloadError as error:
+                yield str(error)
+
+    with mock.patch("streams.payloads.fields._numbers", return_value=None):
+        the_long_way = list(read())
+    assert list(read()) == the_long_way

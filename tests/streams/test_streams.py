@@ -108,7 +108,10 @@ def test_a_name_in_the_settings_is_the_feeds_in_any_spelling(tmp_path, first, gi
     plant.send("t", first, *({"Flow": x["a"], "Speed": x["b"]} for x in samples(99)))
     stream = plant.table.watched["t"]
     assert [name.lower() for name in stream.detector.outputs if name != "other"] == ["flow"]
-    assert (plant.state("t")["judged"], np.isnan(stream.detector.latest[0]).sum()) == (
+    assert (
+        plant.state("t")["judged"],
+        np.isnan(stream.detector.latest[: len(stream.detector.channels)]).sum(),
+    ) == (
         50,
         "other" in first,
     )

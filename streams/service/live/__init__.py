@@ -1,10 +1,20 @@
 """The live streams: each one, the table of all, and readings through them."""
 
+from streams.service.live.background import BackgroundJudging
 from streams.service.live.judging import Judging
 from streams.service.live.shelves import Shelves
 from streams.service.live.solving import Solving
 from streams.service.live.stream import LiveStream
 from streams.service.live.summary import summary
-from streams.service.live.table import StreamTable
+from streams.service.live.table import PACKED_FROM, StreamTable
 
-__all__ = ["Judging", "LiveStream", "Shelves", "Solving", "StreamTable", "summary"]
+__all__ = [
+    "PACKED_FROM",
+    "BackgroundJudging",
+    "Judging",
+    "LiveStream",
+    "Shelves",
+    "Solving",
+    "StreamTable",
+    "summary",
+]

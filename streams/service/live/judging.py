@@ -3,6 +3,7 @@
 import collections
 import contextlib
 
+from detector import Verdict
 from detector.times import duration
 from streams.errors import PayloadError
 from streams.history import History
@@ -16,6 +17,10 @@ from streams.text import CALENDAR_FROM, LAST_TIME
 NEW_STREAMS_AT_ONCE = 5000  # some seconds' work
 MOST_FAILURES = 3
 SHOWN_REFUSALS = 100
+FAILED = "a detector failed"
+
+# What a reading has changed so far, and the values to judge, if any, with their time.
+Prepared = tuple[Changes | None, dict[str, float] | None, float | None]
 
 
 class Judging:
@@ -42,19 +47,20 @@ class Judging:
             if name in self._broken:
                 changes.problems.append(Problem(name, "a stream that is set aside"))
             elif stream := watched.get(name):
-                changes.entries.append(Entry(name, reading, now, listening_since))
+                changes.entries.append(entry := Entry(name, reading, now, listening_since))
                 changes.touched.append(name)
-                if made := self._guarded(stream, reading, now, listening_since):
+                if made := self._take(stream, entry):
                     changes += made
         return changes
 
     def redo(self, entry: Entry) -> Changes:
-        """Repeat a line of the journal. Only a release that judges otherwise gets events."""
+        """Repeat a line of the journal. It brings events only if it had been waiting, or if this
+        release judges otherwise."""
         stream, made = self._table.watched[entry.stream], None
         if entry.answer:
             stream.detector.accept(entry.answer)
-        elif entry.reading and entry.stream not in self._broken:
-            made = self._guarded(stream, entry.reading, entry.arrival, entry.listening_since)
+        elif entry.stream not in self._broken:
+            made = self._judge(stream, entry)
         return made or Changes()
 
     def fail(self, name: str, cause: str, error: Exception) -> Changes:
@@ -89,37 +95,50 @@ class Judging:
         self.pardon(name)
         return changes
 
-    def _guarded(
-        self, stream: LiveStream, reading: Reading, now: Moment, listening_since: float
-    ) -> Changes | None:
-        try:
-            return self._judge(stream, reading, now, listening_since)
-        except Exception as error:
-            return self.fail(stream.name, "a detector failed", error)
-
-    def _judge(
-        self, stream: LiveStream, reading: Reading, now: Moment, listening_since: float
-    ) -> Changes | None:
+    def _judge(self, stream: LiveStream, entry: Entry) -> Changes | None:
         """None for most samples, which change nothing that the journal can't redo."""
+        try:
+            changes, values, time = self._prepare(stream, entry)
+            if values is None:
+                return changes
+            return self._conclude(stream, entry, time, stream.judge(values, time), changes)
+        except Exception as error:
+            return self.fail(stream.name, FAILED, error)
+
+    def _take(self, stream: LiveStream, entry: Entry) -> Changes | None:
+        return self._judge(stream, entry)
+
+    def _prepare(self, stream: LiveStream, entry: Entry) -> Prepared:
+        reading, now = entry.reading, entry.arrival
+        assert reading is not None
         if reading.gone:
-            return stream.fall_silent("announced", now)
+            return stream.fall_silent("announced", now), None, None
         waited = now.steady - stream.rhythm.seen
-        case, time = stream.admit(reading, now, listening_since)
+        case, time = stream.admit(reading, now, entry.listening_since)
         changes, values = None, reading.sample
         if stream.silence and case.alive:
             changes = stream.end_silence(f"heard again after {duration(max(waited, 0))}", now)
         if not case.judged:
-            return changes
+            return changes, None, None
         if not stream.is_routine(values):
             values, made = self._fit_keys(stream, values)
             changes = _both(changes, made)
             if not (values or made.problems):  # it had only a battery's level, or the like
-                return changes
-        verdict = stream.judge(values, time)
+                return changes, None, None
+        return changes, values, time
+
+    def _conclude(
+        self,
+        stream: LiveStream,
+        entry: Entry,
+        time: float | None,
+        verdict: Verdict,
+        changes: Changes | None,
+    ) -> Changes | None:
         if verdict.events:
             changes = _both(changes, stream.tell(verdict.events))
         if self._history:
-            dated = time if time and CALENDAR_FROM <= time < LAST_TIME else now.wall
+            dated = time if time and CALENDAR_FROM <= time < LAST_TIME else entry.arrival.wall
             self._history.add(stream.name, dated, verdict, stream.detector, stream.aftermath > 0)
         return changes
 

@@ -45,13 +45,15 @@ class Solving:
         self._unasked.update(touched)
         while self._unasked and not behind:
             stream = watched.get(self._unasked.pop())
-            request = stream and stream.detector.request
+            request = stream and not stream.waiting and stream.detector.request
             if stream and request and self._asked.get(stream.name) != request.serial:
                 self._asked[stream.name] = request.serial
                 if self._table.config_of(stream).detector.solver != "quadrature":
                     self._calibrator.submit(stream.name, request)
         for name, answer in self._calibrator.answers():
-            if name in self._asked and name in watched and watched[name].detector.accept(answer):
+            if name in watched and watched[name].waiting:  # the journal has those before this
+                self.forget(name)
+            elif name in self._asked and name in watched and watched[name].detector.accept(answer):
                 changes.entries.append(Entry(name, answer=answer))
                 changes.touched.append(name)
         return changes

@@ -1,8 +1,6 @@
 """One live stream: its detector, and all that the service keeps beside it."""
 
-import dataclasses
 import math
-import uuid
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
@@ -11,7 +9,6 @@ import msgspec
 import numpy as np
 
 from detector import Event, ModelError, Verdict
-from detector.arrays import Floats
 from detector.detector import HostedDetector
 from detector.names import fold, match
 from detector.times import duration, seconds
@@ -21,7 +18,7 @@ from streams.named import NamedDetector, Notice
 from streams.payloads.sparkplug import NAMESPACE
 from streams.roles import hints, radio_settings
 from streams.samples import Block, Inspection, Keys, Reading, Ruling, Timeline, respelled
-from streams.service.changes import Announcement, Changes
+from streams.service.changes import Announcement, Changes, Entry
 from streams.service.clock import Moment
 from streams.service.live.alarms import Alarms
 from streams.service.live.silence import SHORTEST, Rhythm
@@ -39,7 +36,8 @@ class LiveStream:
 
     `asked` are the channels that settings name, and `dropped` those that are no longer read.
     A stream that is `superseded` has been parted into others. It was `trained` on a recording of
-    these channels. The next `aftermath` samples are kept whole in the history.
+    these channels. The next `aftermath` samples are kept whole in the history. Readings that are
+    `waiting` are in the journal, and have not been judged yet.
     """
 
     named: NamedDetector
@@ -59,22 +57,20 @@ class LiveStream:
     superseded: bool = False
     trained: tuple[str, ...] = ()
     aftermath: int = 0
+    waiting: list[Entry] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.name, self.detector = self.named.name, self.named.detector
         self._known = set(self.detector.channels) - self.dropped
         self._asks_for: Callable[[str], bool] = self._known.__contains__
-        self._rows, self._row = np.empty((0, 0)), 0
+        self._rows, self._width = bytearray(), 0
         self._patience: float | None = None
         self._reports_changes = False
 
     @classmethod
-    def start(cls, reading: Reading, config: StreamConfig, now: Moment) -> Self:
+    def start(cls, reading: Reading, origin: str, config: StreamConfig, now: Moment) -> Self:
         """Raises `ValueError` if the reading does not fit the settings."""
-        origin, channels = (
-            uuid.uuid4().hex[:12],
-            list(Keys().readings(reading.sample, config.asks_for)),
-        )
+        channels = list(Keys().readings(reading.sample, config.asks_for))
         named = NamedDetector.start(reading.stream, origin, channels, config, live=True)
         if reading.time is None:
             named.detector.expect_arrival_times()
@@ -84,11 +80,11 @@ class LiveStream:
         return stream
 
     @classmethod
-    def train(cls, block: Block, config: StreamConfig, now: Moment) -> Self:
+    def train(cls, block: Block, origin: str, config: StreamConfig, now: Moment) -> Self:
         """Raises `ValueError` if the block does not fit the settings, or is too short."""
         time = None if block.times is None else float(block.times[0])
         first = Reading(block.stream, time or 0.0, dict.fromkeys(block.channels, 0.0), block.topic)
-        stream = cls.start(first, config, now)
+        stream = cls.start(first, origin, config, now)
         stream.trained = channels = stream.detector.channels
         rows, columns = np.full((len(block.values), len(channels)), np.nan), block.channels
         for place, column in enumerate(match(channels, columns)):
@@ -153,7 +149,7 @@ class LiveStream:
         self.score = verdict.score
         if self.aftermath and not self.alarms.open:
             self.aftermath -= 1
-        self._inspect(self.detector.latest[0])
+        self._inspect(self.detector.channels)
         return verdict
 
     def tell(self, events: Iterable[Event]) -> Changes:
@@ -213,15 +209,11 @@ class LiveStream:
         if any(config.source.wanted(c) is False for c in channels if fold(c) not in asked):
             raise ModelError("a channel is now left out")
         spelled = [fold(channel) for channel in channels if fold(channel) in asked]
-        status = self.detector.status()
-        if (
-            len(set(spelled)) < len(spelled)
-            and not status.judged
-            and status.samples > before.warmup
-        ):
-            raise ModelError("a channel was held under two spellings")
-        settings = dataclasses.replace(config.detector, solver="quadrature")
-        restarted, events = self.detector.reconfigure(settings, config.model)
+        if len(set(spelled)) < len(spelled):
+            status = self.detector.status()
+            if not status.judged and status.samples > before.warmup:
+                raise ModelError("a channel was held under two spellings")
+        restarted, events = self.detector.reconfigure(settings := config.live, config.model)
         limited = self.detector.limits != config.limits(channels)
         self.named.configure(config)
         self._take_settings(config)
@@ -255,13 +247,14 @@ class LiveStream:
     def _is_wanted(self, name: str) -> bool:
         return name in self._known or self._asks_for(name)
 
-    def _inspect(self, row: Floats) -> None:
-        if self._rows.shape[1] != len(row):
-            self._rows, self._row = np.empty((INSPECTED, len(row))), 0
-        self._rows[self._row] = row
-        self._row = (self._row + 1) % INSPECTED
-        if not self._row:
-            self.inspection.add(self.detector.channels, self._rows)
+    def _inspect(self, channels: tuple[str, ...]) -> None:
+        width = len(channels)
+        if width != self._width:
+            self._rows, self._width = bytearray(), width
+        self._rows += self.detector.latest[:width]
+        if len(self._rows) == INSPECTED * width * 8:
+            rows, self._rows = np.frombuffer(self._rows).reshape(-1, width), bytearray()
+            self.inspection.add(channels, rows)
 
     def _take_settings(self, config: StreamConfig) -> None:
         self._asks_for = config.asks_for

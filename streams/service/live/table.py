@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import uuid
 from collections.abc import Callable, Iterable
 
 from detector.times import seconds
@@ -16,6 +17,7 @@ from streams.service.live.shelves import Shelves
 from streams.service.live.stream import LiveStream
 
 LOGGED_STREAMS = 100
+PACKED_FROM = 2000  # streams. Packing saves 60 kB of each, and costs a millisecond after each refit
 CANDIDATES = 100  # streams looked at, to find one that can make way
 LISTEN_BEFORE_EXPIRY = 3600.0
 
@@ -23,10 +25,19 @@ log = logging.getLogger("tailfence")
 
 
 class StreamTable:
-    """`retired` streams no longer match the config. They are kept until they expire."""
+    """`retired` streams no longer match the config. They are kept until they expire.
 
-    def __init__(self, config: Config, stored: Iterable[LiveStream], shelves: Shelves) -> None:
-        self.shelves = shelves
+    `origin` gives a new stream of some name the start of its events' ids.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        stored: Iterable[LiveStream],
+        shelves: Shelves,
+        origin: Callable[[str], str] = lambda _: uuid.uuid4().hex[:12],
+    ) -> None:
+        self.shelves, self._origin = shelves, origin
         self.watched = {stream.name: stream for stream in stored}
         self.retired: dict[str, LiveStream] = {}
         self.capacity, self._config = Capacity(config.service), config
@@ -39,6 +50,9 @@ class StreamTable:
 
     def get(self, name: str) -> LiveStream | None:
         return self.watched.get(name) or self.retired.get(name)
+
+    def width(self, name: str) -> int:
+        return len(stream.detector.channels) if (stream := self.get(name)) else 0
 
     def config_of(self, stream: LiveStream) -> StreamConfig:
         return self._config.for_stream(stream.name, stream.topic)
@@ -66,7 +80,8 @@ class StreamTable:
         """A stream from a recording, in place of any that is still warming up."""
         if len(block.channels) > MAX_CHANNELS:
             raise too_many_channels()
-        stream = LiveStream.train(block, self._config.for_stream(block.stream, block.topic), now)
+        config = self._config.for_stream(block.stream, block.topic)
+        stream = LiveStream.train(block, self._origin(block.stream), config, now)
         known, changes = self.get(stream.name), Changes()
         needed = footprint(len(block.channels), stream.detector.settings)
         if not known and (refusal := self.capacity.refusal(len(self.watched) + 1, needed)):
@@ -78,6 +93,13 @@ class StreamTable:
             stream.alarms.shelved_until = known.alarms.shelved_until
         changes += self._add(stream)
         return changes
+
+    def pack(self, names: Iterable[str]) -> None:
+        """Where there are many streams, have these take less memory until they are next used."""
+        if len(self.watched) + len(self.retired) > PACKED_FROM:
+            for stream in map(self.get, names):
+                if stream and not stream.waiting:
+                    stream.detector.pack()
 
     def cover(self) -> Changes:
         """After the shelved filters have changed."""
@@ -116,6 +138,8 @@ class StreamTable:
         changes = self.cover() if self.shelves.expire(now) else Changes()
         expiry = seconds(self._config.service.expire)
         for stream in self.watched.values():
+            if stream.waiting:
+                continue
             if (until := stream.alarms.shelved_until) and now.steady >= until.steady:
                 changes += stream.unshelve()
             since, limit = stream.silent_at
@@ -126,7 +150,8 @@ class StreamTable:
                 changes.touched.append(stream.name)
         if now.steady - listening_since > min(expiry, LISTEN_BEFORE_EXPIRY):
             everyone = itertools.chain(self.watched.values(), self.retired.values())
-            for name in [s.name for s in everyone if now.steady - s.rhythm.seen > expiry]:
+            expired = (s for s in everyone if now.steady - s.rhythm.seen > expiry)
+            for name in [stream.name for stream in expired if not stream.waiting]:
                 changes += self.remove(name, "the stream has expired", now)
         return changes
 
@@ -141,7 +166,7 @@ class StreamTable:
         if len(reading.sample) > MAX_CHANNELS:
             raise too_many_channels()
         try:
-            stream = LiveStream.start(reading, config, now)
+            stream = LiveStream.start(reading, self._origin(reading.stream), config, now)
         except ValueError as error:
             raise PayloadError("a stream does not fit its settings", str(error)) from None
         if len(self.watched) < LOGGED_STREAMS:
@@ -151,6 +176,7 @@ class StreamTable:
     def _add(self, stream: LiveStream) -> Changes:
         self.watched[stream.name] = stream
         self._measure(stream)
+        self.pack([stream.name])
         stream.cover(self._shelved_until(stream))
         return stream.tell([])
 
@@ -176,6 +202,7 @@ class StreamTable:
         if restarted:
             log.warning("%s: the settings changed, which restarts %s", stream.name, restarted)
         self._measure(stream)
+        self.pack([stream.name])
         changes += stream.cover(self._shelved_until(stream))
         changes.touched.append(stream.name)
         return changes
@@ -199,4 +226,6 @@ class StreamTable:
 
 
 def _is_dispensable(stream: LiveStream | None) -> bool:
-    return stream is not None and not stream.alarms.open and not stream.detector.status().judged
+    if stream is None or stream.alarms.open or stream.waiting:
+        return False
+    return not stream.detector.status().judged

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -35,14 +35,15 @@ class Committer:
         owners: Sequence[Callable[[], Mapping[str, Any]]],
         clock: Clock,
         history: History | None,
+        checkpoints: Checkpoints,
     ) -> None:
         self._store, self._table, self._receipts = store, table, receipts
         self._outlets, self._owners, self._clock = outlets, owners, clock
         self._history = history
-        self._checkpoints, self._written_at = Checkpoints(), time.monotonic()
+        self._checkpoints, self._written_at = checkpoints, time.monotonic()
 
     def prepare(
-        self, changes: Changes, everything: bool
+        self, changes: Changes, busy: Container[str], forced: int
     ) -> tuple[Batch | None, dict[str, Exception]]:
         """The batch, if there is anything to write, and the streams that could not be put in it.
 
@@ -60,7 +61,7 @@ class Committer:
         if self._store.durable:
             batch.entries, batch.memory = changes.entries, memory
             batch.marks, batch.retired = self._receipts.changes()
-            names, needed_from = self._checkpoints.due(changes, self._store.batch, everything)
+            names, needed_from = self._checkpoints.due(changes, self._store.batch, busy, forced)
             batch.journal_from = needed_from if names else 0
             for name in names:
                 stream = self._table.get(name)
@@ -68,6 +69,7 @@ class Committer:
                     batch.snapshots[name] = stream.to_bytes() if stream else None
                 except Exception as error:  # its last snapshot stays, and the others go on
                     failed[name] = error
+                self._table.pack([name])
         if history := self._history:
             due = batch.snapshots if self._store.durable else history.long_tails(changes.touched)
             now = self._clock.now().steady

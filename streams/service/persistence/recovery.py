@@ -7,8 +7,9 @@ import msgspec
 
 from streams.service.changes import Changes, Entry
 from streams.service.clock import Moment
-from streams.service.live import Judging, LiveStream
+from streams.service.live import PACKED_FROM, Judging, LiveStream, StreamTable
 from streams.service.persistence import version1
+from streams.service.persistence.checkpoints import Checkpoints
 from streams.store import Store
 
 
@@ -19,24 +20,34 @@ def read_memory(store: Store) -> dict[str, Any]:
 def read_streams(store: Store) -> Iterator[tuple[LiveStream, int]]:
     """Each stream, with the batch after which it was so."""
     kept = store.memory() if store.version == 1 else None
-    for batch, data in store.snapshots():
-        yield LiveStream.from_bytes(data if kept is None else version1.stream(data, kept)), batch
+    for count, (batch, data) in enumerate(store.snapshots()):
+        stream = LiveStream.from_bytes(data if kept is None else version1.stream(data, kept))
+        if count >= PACKED_FROM:
+            stream.detector.pack()
+        yield stream, batch
 
 
 def resume(
-    store: Store, snapshots: list[tuple[LiveStream, int]], judging: Judging, now: Moment
-) -> Changes:
-    """Bring the streams from their snapshots up to the present."""
-    changes, since = Changes(), {stream.name: batch for stream, batch in snapshots}
-    saved = set(since) if store.version == 1 else set()
+    store: Store, since: dict[str, int], table: StreamTable, judging: Judging, now: Moment
+) -> tuple[Changes, Checkpoints]:
+    """Bring the streams from their snapshots, which were taken in these batches, to the present."""
+    changes, behind = Changes(saved=list(since) if store.version == 1 else []), dict[str, int]()
+    for stream in table.watched.values():
+        waiting, stream.waiting = stream.waiting, []
+        for entry in waiting:
+            changes += judging.redo(entry)
+        changes.saved += [stream.name] * bool(waiting)
     for batch, lines in store.journal():
+        redone = {}
         for line in lines:
             if batch > since.get(line[0], batch):
                 entry = version1.entry(line) if store.version == 1 else msgspec.convert(line, Entry)
                 changes += judging.redo(entry)
-                saved.add(entry.stream)
-    for stream, _ in snapshots:
+                redone[entry.stream] = behind.setdefault(entry.stream, batch)
+        table.pack(redone)
+    for stream in table.watched.values():
         if until := stream.alarms.shelved_until:
             stream.alarms.shelve(until.left(now), now)
-            saved.add(stream.name)
-    return Changes(announcements=changes.announcements, saved=list(saved))
+            changes.saved.append(stream.name)
+    made = Changes(announcements=changes.announcements, saved=changes.saved)
+    return made, Checkpoints(behind, table.width)
