@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
 
-.PHONY: demo test test-lowest lint bench
+.PHONY: demo test test-lowest test-spark lint bench
 
 demo: .venv/run.stamp
 	$(BIN)/tailfence demo
@@ -15,12 +15,16 @@ test-lowest: $(LOWEST)/dev.stamp .venv/aedes.stamp
 	$(LOWEST)/bin/python -c 'import detector.compiled as c; c.KERNEL.compile()'
 	$(LOWEST)/bin/pytest -q -n 3 --dist worksteal
 
+test-spark: .venv/spark.stamp
+	$(BIN)/python -c 'import detector.compiled as c; c.KERNEL.compile()'
+	$(BIN)/pytest -q tests/spark/test_cluster.py
+
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 
-bench: .venv/dev.stamp
+bench: .venv/spark.stamp
 	$(BIN)/python -m benchmarks.speed
 
 $(BIN)/pip:
@@ -39,6 +43,10 @@ $(BIN)/pip:
 .venv/dev.stamp: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/run.stamp
+
+.venv/spark.stamp: .venv/dev.stamp
+	$(BIN)/pip install --quiet --editable '.[spark]'
+	touch $@
 
 # Each runtime dependency at exactly its lower bound.
 $(LOWEST)/dev.stamp: pyproject.toml

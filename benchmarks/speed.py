@@ -11,20 +11,22 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import live, offline, solvers
+from benchmarks import cluster, fleet, latency, live, offline, solvers
 from benchmarks.tables import print_table
 
 PARTS = {
     "solvers": solvers.against_the_paper,
     "detector": offline.detector,
+    "feeds": offline.feeds,
     "flawed": offline.flawed,
     "replay": offline.replay,
     "start": offline.start,
     "throughput": live.throughput,
     "history": live.history,
-    "latency": live.latency,
-    "fleet": live.fleet,
-    "soak": live.soak,
+    "latency": latency.latency,
+    "fleet": fleet.fleet,
+    "soak": fleet.soak,
+    "spark": cluster.spark,
 }
 
 

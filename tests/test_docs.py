@@ -62,7 +62,11 @@ def output(*arguments, cwd):
 
 def test_every_command_and_example_has_a_test_here():
     assert len([command(start) for start in TRIED]) == len(COMMANDS)
-    assert {path.name for path in ROOT.glob("examples/*.py")} == {*SCRIPTS, "consume_alarms.py"}
+    assert {path.name for path in ROOT.glob("examples/*.py")} == {
+        *SCRIPTS,
+        "consume_alarms.py",
+        "on_spark.py",
+    }
 
 
 @pytest.mark.skipif(
