@@ -8,6 +8,7 @@ demo: .venv/run.stamp
 	$(BIN)/tailfence demo
 
 test: .venv/dev.stamp .venv/aedes.stamp
+	$(BIN)/python -m compileall -q calibration detector streams
 	$(BIN)/python -c 'import detector.compiled as c; c.KERNEL.compile()'  # once, not in each worker
 	$(BIN)/pytest -q -n 3 --dist worksteal
 

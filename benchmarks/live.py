@@ -100,19 +100,20 @@ def throughput(folder):
 
 def history(folder):
     """Runs with the history off and on take turns. Its size is small, so that it is always full."""
-    for streams, count in ((1, 300_000), (1000, 800)):
+    for streams, count in ((1, 200_000), (1000, 400)):
         rates, largest = {"off": [], "20MB": []}, 0.0
         for turn, size in enumerate([*rates] * 3):
             run = folder / f"history{streams}-{turn}"
+            mature_state(run / "state", streams)
             with rigged(run, None, "--history-size", size) as (broker, client, service):
                 with _sizes(run / "state", "history.*") as sizes:
-                    rates[size].append(_drained(broker, client, service, streams, count))
+                    rates[size].append(_drained(broker, client, service, streams, count, MATURE))
                     service.stop()
                 largest = max(largest, *sizes)
             shutil.rmtree(run)
         off, on = map(np.median, rates.values())
         yield {
-            "Feed": f"{streams:,} × {count:,} samples",
+            "Feed": f"{streams:,} mature × {count:,} samples",
             "Off, messages/s": off,
             "On": on,
             "Ratio": on / off,

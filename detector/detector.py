@@ -155,6 +155,10 @@ class Detector:
     def __reduce__(self) -> tuple[Any, ...]:
         return self.from_bytes, (self.to_bytes(),)
 
+    @functools.cached_property
+    def _keys(self) -> Keys:
+        return Keys(self._names)
+
     def _begin(self, names: list[str], settings: Settings, model: Model | None) -> None:
         baseline = Baseline.blank(len(names), None, "UTC")
         stream = Stream(channels=names, settings=settings, model=model, baseline=baseline)
@@ -200,7 +204,7 @@ class Detector:
         self._pack = functools.partial(layout.pack_into, self._latest, 0)
         self._pick = operator.itemgetter(*self._names)
         self._width = len(self._names)
-        self._keys: Keys = Keys(self._names)
+        vars(self).pop("_keys", None)
         self._order: Order = Order()
         self._may_warn = self._checks_input
         self._review()

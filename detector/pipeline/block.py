@@ -68,7 +68,7 @@ class Block(Job):
             return self._run_warming(start, stop)
         for t in range(start, stop):
             row, time, due = self.rows[t], self.times[t], False
-            if not baseline.knows(time):
+            if not baseline.knows(time) or stream.threshold.backlog.must_grow():
                 return t, False
             baseline.evaluate(row, time)
             fit.sample.read(row, baseline.values)
@@ -111,6 +111,8 @@ class Block(Job):
         season, fit = self.stream.baseline.season, self.stream.fit
         if season and not season.clock.knows(self.times[t]):
             season.clock.look_up(self.times[t])
+        elif self.stream.threshold.backlog.must_grow():
+            self.stream.threshold.backlog.grow()
         elif fit:
             fit.estimator.attach_excess()
 

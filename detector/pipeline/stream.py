@@ -108,7 +108,7 @@ class Stream(State):
         return self.knowledge
 
     def set_limits(self, limits: list[Limits]) -> None:
-        if self.knowledge or set(limits) != {Limits()}:
+        if limits != (self.knowledge.limits if self.knowledge else [Limits()] * len(limits)):
             self.know().set_limits(limits)
             self.configure()
 

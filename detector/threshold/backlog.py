@@ -13,11 +13,16 @@ from detector.learning import GUARD, LONGEST_SUSPICION, Policy
 
 # The audit does not wait for the interval's end once alarms pass twice the promise by this many.
 EXCESS_ALARMS = 12
+GROWTH = 1000
 
 
 @state
 class Backlog(State):
-    """The first `count` of `statistics`, among them `alarms`. The last episode began at `onset`."""
+    """The first `count` of `statistics`, among them `alarms`. The last episode began at `onset`.
+
+    They take more memory than all else of a narrow stream. So the array grows as they come, up to
+    `room`.
+    """
 
     statistics: Annotated[NDArray[np.float32], Layout(np.float32, 1)] = field(
         default_factory=lambda: np.zeros(0, np.float32)
@@ -26,6 +31,18 @@ class Backlog(State):
     alarms: int = 0
     onset: int = 0
     interval: float = math.inf
+    room: int = 0
+
+    def __post_init__(self) -> None:
+        self.room = max(self.room, len(self.statistics))
+
+    @compiled
+    def must_grow(self) -> bool:
+        return self.count == len(self.statistics) < self.room
+
+    def grow(self) -> None:
+        more = np.zeros(min(GROWTH, self.room - self.count), np.float32)
+        self.statistics = np.concatenate([self.statistics[: self.count], more])
 
     @compiled
     def learn(self, statistic: float, threshold: float, policy: Policy) -> None:
@@ -54,7 +71,7 @@ class Backlog(State):
     def take(self) -> Floats:
         """All but the last few, which trouble may yet claim."""
         taken = self.statistics[: self.count - GUARD].astype(float)
-        self.statistics[:GUARD] = self.statistics[self.count - GUARD : self.count]
+        self.statistics = self.statistics[self.count - GUARD : self.count]
         self.count, self.alarms = GUARD, 0
         return taken
 
@@ -63,5 +80,5 @@ class Backlog(State):
 
     def schedule(self, interval: int) -> None:
         self.interval = interval
-        if (lacking := interval + GUARD + LONGEST_SUSPICION + 1 - len(self.statistics)) > 0:
-            self.statistics = np.concatenate([self.statistics, np.zeros(lacking, np.float32)])
+        self.room = max(self.room, interval + GUARD + LONGEST_SUSPICION + 1)
+        self.grow()

@@ -96,6 +96,9 @@ class Store:
         for batch, sealed in self._query("batch, snapshot FROM streams"):
             yield batch, _unseal(sealed)
 
+    def count_streams(self) -> int:
+        return int(self._query("count(*) FROM streams").fetchone()[0])
+
     def journal(self) -> Iterator[tuple[int, list[Any]]]:
         return (
             (batch, _unpack(blob)) for batch, blob in self._query("* FROM journal ORDER BY batch")

@@ -20,9 +20,10 @@ def read_memory(store: Store) -> dict[str, Any]:
 def read_streams(store: Store) -> Iterator[tuple[LiveStream, int]]:
     """Each stream, with the batch after which it was so."""
     kept = store.memory() if store.version == 1 else None
-    for count, (batch, data) in enumerate(store.snapshots()):
+    are_many = store.count_streams() > PACKED_FROM
+    for batch, data in store.snapshots():
         stream = LiveStream.from_bytes(data if kept is None else version1.stream(data, kept))
-        if count >= PACKED_FROM:
+        if are_many:
             stream.detector.pack()
         yield stream, batch
 
