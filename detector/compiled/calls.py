@@ -122,6 +122,9 @@ def _call(context: Any, builder: Any, function: Function, call: Any, values: Any
                 *contexts, library, function, call.args, call.return_type, flags, {}
             ).fndesc
         # With this linkage, a function that has been inlined everywhere is not emitted as well.
-        library.get_function(lowered.mangled_name).linkage = "linkonce_odr"
+        made = library.get_function(lowered.mangled_name)
+        made.linkage = "linkonce_odr"
+        if is_subroutine:
+            made.add_function_attribute("noinline")
         _LOWERED[key] = lowered
     return context.call_internal(builder, _LOWERED[key], call, values)

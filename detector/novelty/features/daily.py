@@ -8,7 +8,7 @@ import dataclasses
 import math
 
 from detector.arrays import Vector
-from detector.compiled import compiled, state, subroutine
+from detector.compiled import compiled, derived, state, subroutine
 from detector.novelty.features.feature import HIGH, LOW, RESOLUTIONS, Feature
 from detector.novelty.readings import Readings
 from detector.novelty.symptom import Symptom
@@ -22,27 +22,32 @@ DAY_DOUBT = 2.0  # after this many days, the hours' own range is added to the un
 
 @state
 class Daily(Feature):
-    """The channel was first read at the time `since`."""
+    """The channel was first read at the time `since`. With no time, the `hour` is −1."""
 
     name, cells = "time of day", 2 * HOURS
 
     since: Vector
+    hour: int = derived(-1)
+
+    @compiled
+    def prepare(self, readings: Readings) -> None:
+        self.hour = _hour(readings.time) if abs(readings.time) < FARTHEST else -1
 
     @compiled
     def excess(self, readings: Readings, j: int) -> float:
-        if not abs(readings.time) < FARTHEST:
+        if self.hour < 0:
             return 0.0
         if readings.count[j] == 1 or not self.since[j] or readings.time < self.since[j]:
             self.since[j] = readings.time
-        now, hour, days = (
-            readings.median[j],
-            _hour(readings.time),
-            (readings.time - self.since[j]) / 86_400,
-        )
+        now, hour = readings.median[j], self.hour
         above = self.envelope.see(j, 2 * hour + HIGH, now)
-        if not 0 < max(above, self.envelope.see(j, 2 * hour + LOW, -now)) < math.inf:
-            return 0.0
-        if days < FEWEST_DAYS:
+        excess = max(above, self.envelope.see(j, 2 * hour + LOW, -now))
+        return self._beyond_hours(readings, j, excess) if excess > 0 else 0.0
+
+    @subroutine
+    def _beyond_hours(self, readings: Readings, j: int, excess: float) -> float:
+        now, hour, days = readings.median[j], self.hour, (readings.time - self.since[j]) / 86_400
+        if excess == math.inf or days < FEWEST_DAYS:
             return 0.0
         high, low = self._near(j, hour, HIGH), -self._near(j, hour, LOW)
         if low <= now <= high:

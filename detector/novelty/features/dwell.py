@@ -47,11 +47,11 @@ class Dwell(Feature):
             self.low[j], self.width[j] = now, 0.0
         elif width > REGRID * self.width[j] or REGRID * width < self.width[j]:
             self._lay_out(j, width, count)
-        if abs(now - self.anchor[j]) > TOLERANCE * self.width[j] or count == 1:
-            self.anchor[j], self.run[j] = now, 0.0
-        run = self.run[j] = self.run[j] + 1
+        moved = (abs(now - self.anchor[j]) > TOLERANCE * self.width[j]) | (count == 1)
+        anchor, run = (now, 1.0) if moved else (self.anchor[j], self.run[j] + 1)
+        self.anchor[j], self.run[j] = anchor, run
         if run <= PASSING:
-            self.anchor[j] += (now - self.anchor[j]) / run
+            self.anchor[j] = anchor + (now - anchor) / run
             return 0.0
         if (
             envelope.see(j, self._band(j, self.anchor[j]), run) <= 0

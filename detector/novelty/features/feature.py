@@ -109,9 +109,16 @@ class Feature(State):
         for j in range(len(self.severity)):
             excess = 0.0 if math.isnan(readings.value[j]) else self.excess(readings, j)
             self.severity[j] = 0.0
-            if 0 < excess < math.inf:
-                self.severity[j], beyond = self.margin.severity(j, excess), True
+            if excess > 0:
+                beyond |= self._exceed(j, excess)
         return beyond
+
+    @subroutine
+    def _exceed(self, j: int, excess: float) -> bool:
+        """Nothing is beyond an envelope that has seen nothing."""
+        if excess < math.inf:
+            self.severity[j] = self.margin.severity(j, excess)
+        return excess < math.inf
 
     @subroutine
     def close_block(self, j: int, now: float, samples: float) -> None:
@@ -123,10 +130,12 @@ class Feature(State):
         """The excess of `high` over a range or of `low` under it, in this share of its width."""
         envelope = self.envelope
         excess = max(envelope.see(j, HIGH, high), envelope.see(j, LOW, -low))
-        if not 0 < excess < math.inf:
-            return 0.0
-        width = envelope.familiar[j, HIGH] + envelope.familiar[j, LOW]
-        return excess / max(share * width, least)
+        return self._in_widths(j, excess, share, least) if excess > 0 else 0.0
+
+    @subroutine
+    def _in_widths(self, j: int, excess: float, share: float, least: float) -> float:
+        width = self.envelope.familiar[j, HIGH] + self.envelope.familiar[j, LOW]
+        return excess / max(share * width, least) if excess < math.inf else 0.0
 
     def on_the_way(self, j: int, familiar: float, now: float) -> float:
         """Where a symptom begins: between the margin and the fault, in proportion."""
