@@ -150,7 +150,7 @@ class Service:
         owed, changes = self._intake.step(self._clock)
         self._pending += changes
         if self._judging.behind:
-            self._pending += self._judging.catch_up()
+            self._pending += self._judging.catch_up(self._clock.now())
         if chores := time.monotonic() >= self._chores_at:
             self._pending += self._chores()
         batch = self._store.batch
@@ -165,9 +165,11 @@ class Service:
 
     def _listen(self) -> Changes:
         wait = min(self._chores_at, self._publisher.next_due) - time.monotonic()
-        longest = LOOK_EVERY if self._judging.behind else CHORES_EVERY
-        traffic = self._session.poll(min(max(wait, 0.0), longest))
+        if behind := len(self._judging.behind):
+            wait = 0.0 if behind > len(self._judging.busy) else min(wait, LOOK_EVERY)
+        traffic = self._session.poll(min(max(wait, 0.0), CHORES_EVERY))
         self._intake.unread += traffic.messages
+        self._judging.expect(len(traffic.messages))
         self.status.counts["messages"] += len(traffic.messages)
         if traffic.went_online:
             self._publisher.announce(self._table.watched)

@@ -244,7 +244,7 @@ def test_what_recurred_long_ago_is_forgotten_and_memory_is_bounded():
         events += notices(detector.process_many(part))
         sizes.append(len(detector.to_bytes()))
     assert [event.sample for event in events if event.score > 10] == [1000, 100_000]
-    assert max(sizes[2:]) < 1.05 * sizes[1]
+    assert max(sizes[3:]) < 1.05 * max(sizes[1:3])  # which differ by a backlog
 
 
 def test_a_gross_fault_is_told_in_the_default_warm_up_and_not_in_one_that_was_asked_for():

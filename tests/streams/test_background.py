@@ -1,4 +1,4 @@
-"""A wide stream's fit holds up no other stream, and changes no result."""
+"""Readings that wait, behind a wide stream's fit or in a backlog, give the same results."""
 
 import json
 import signal
@@ -6,6 +6,7 @@ import threading
 
 import pytest
 
+from benchmarks import live
 from benchmarks.rig import pour, until
 from detector.detector import HostedDetector
 from streams.service.changes import Changes, Entry
@@ -105,6 +106,37 @@ def test_a_kill_in_the_middle_of_fits_loses_and_doubles_nothing(
     running.stop()
     history = cli("events", "wide", "--state", tmp_path / "state", "--json").json()["events"]
     assert told(reversed(history)) == expected
+
+
+def test_in_a_backlog_readings_are_judged_in_runs_and_none_waits_for_long():
+    plant, plain, feed = Plant(), Plant(), [*samples(600), *samples(5, 1, 50)]
+    plant.judging = judging = BackgroundJudging(plant.table, None)
+    for each in (plant, plain):
+        for number in range(100):
+            each.send(f"other/{number}", 1, every=0)
+    judging.expect(500)
+    for each in (plant, plain):
+        each.send("pump", *feed, every=0.01)
+    assert (plant.state("pump")["samples"], plant.told("anomaly")) == (593, [])
+    assert not judging.catch_up(plant.now).touched
+    plant.wait(2)
+    plant.made += judging.catch_up(plant.now)
+    assert (plant.told("anomaly"), judging.behind) == (["raised"], {})
+    assert plant.state("pump") == plain.state("pump")
+
+
+def test_a_kill_in_a_backlog_loses_and_doubles_nothing(broker, client, service, tmp_path):
+    running = service("--topic", "plant/#", "--state", tmp_path / "state")
+    running.stop()
+    live.pour(broker.port, 120, 0, 200)
+    running.start()
+    client.await_samples("plant/0", 1)
+    running.stop(signal.SIGKILL)
+    running.start()
+    client.await_samples("plant/119", 200)
+    running.stop()
+    until(lambda: client.latest["tailfence/status"] == b"offline")
+    assert {client.state(f"plant/{number}")["samples"] for number in range(120)} == {200}
 
 
 def test_packed_streams_go_through_a_restart(broker, client, running, monkeypatch, stack, tmp_path):

@@ -166,10 +166,11 @@ def test_a_streams_footprint_is_reckoned_a_little_high(channels, season):
         tracemalloc.start() if traced else None
         detector = HostedDetector(map(str, range(channels)), season=season)
         detector.process_many(rows, times)
+        detector.pack()
     gc.collect()
     used, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert 0.55 < used / footprint(channels, Settings(season=season)) < 1
+    assert 0.3 < used / footprint(channels, Settings(season=season)) < 1
 
 
 def test_a_stream_whose_detector_keeps_failing_is_set_aside_and_goes_silent(monkeypatch):

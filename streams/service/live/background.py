@@ -1,13 +1,16 @@
-"""Judging in which no stream waits for another's fit.
+"""Judging in which a stream's readings may wait: behind its own fit, or for each other.
 
 The fit of a wide stream can take a second, nearly all of it in LAPACK. So the sample that brings it
-on is judged in another thread, and that stream's later readings wait behind it. They are judged in
-their order by the same code, so no result depends on this.
+on is judged in another thread. The stream is then `busy`, and its detector belongs to that thread.
+Whoever can't do without it calls `finish` first.
 
-While a stream is `busy`, its detector belongs to that thread. Whoever can't do without it calls
-`finish` first.
+With many streams, most of a sample's time goes into fetching its stream from memory. So in a
+backlog, when alarms are late anyway, a stream's readings are gathered and judged in a run.
+
+Either way they are judged in their order and by the same code, so no result depends on this.
 """
 
+import math
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
@@ -22,8 +25,10 @@ from streams.service.live.judging import FAILED, Judging
 from streams.service.live.stream import LiveStream
 from streams.service.live.table import StreamTable
 
-SLICE = 0.005  # seconds of each turn of the loop, for readings that have waited
-MOST_WAITING = 20_000  # readings. Beyond that the loop waits too, which holds the broker back
+SLICE, SLICE_IN_BACKLOG = 0.005, 0.1  # seconds of each turn of the loop, for readings that wait
+MOST_WAITING = 20_000  # readings. Beyond that the loop waits for fits, which holds the broker back
+BACKLOG, MANY_STREAMS = 500, 100  # messages that come at once, and streams
+RUN, LONGEST_WAIT = 16, 2.0  # readings, and seconds
 
 
 class _Turn(NamedTuple):
@@ -40,75 +45,98 @@ class BackgroundJudging(Judging):
         self.behind: dict[str, LiveStream] = {}
         self.busy: dict[str, _Turn] = {}
         self._thread = ThreadPoolExecutor(1, "fitting")
+        self._waiting, self._gathers = 0, False
 
-    def catch_up(self) -> Changes:
-        """Judge some of what has waited, up to each stream's next long turn."""
-        if sum(len(stream.waiting) for stream in self.behind.values()) > MOST_WAITING:
-            return self.finish()
-        changes, deadline = Changes(), time.monotonic() + SLICE
-        for name, stream in list(self.behind.items()):
-            if name in self.busy and not self.busy[name].verdict.done():
-                continue
-            while stream.waiting and time.monotonic() < deadline:
-                if name not in self.busy and stream.detector.is_long_turn_near:
-                    break
-                changes += self._judge_first(stream)
+    def expect(self, messages: int) -> None:
+        """This many have just come at once."""
+        self._gathers = messages >= BACKLOG and len(self._table) >= MANY_STREAMS
+
+    def catch_up(self, now: Moment) -> Changes:
+        """Judge some of what has waited for long enough."""
+        changes = Changes()
+        deadline = time.monotonic() + (SLICE_IN_BACKLOG if self._gathers else SLICE)
+        for stream in list(self.behind.values()):
+            if time.monotonic() > deadline:
+                break
+            if not self._gathers or now.steady - stream.waiting[0].arrival.steady > LONGEST_WAIT:
+                changes += self._run(stream, deadline)
         return changes
 
     def start_turns(self) -> Changes:
         """All that these streams have changed so far must have been committed."""
         changes = Changes()
-        for name, stream in list(self.behind.items()):
-            if name in self.busy or not stream.detector.is_long_turn_near:
+        for stream in [s for s in self.behind.values() if self._is_held_up(s)]:
+            if stream.name in self.busy:
                 continue
             KERNEL.compile()  # which two threads must not begin at once
             try:
                 made, values, when = self._prepare(stream, stream.waiting[0])
             except Exception as error:
-                made, values = self.fail(name, FAILED, error), None
+                made, values = self.fail(stream.name, FAILED, error), None
             if values is None:
-                changes += self._done_with_first(stream, made)
+                self._drop_first(stream)
+                changes += made or Changes(touched=[stream.name])
             else:
-                self.busy[name] = _Turn(self._thread.submit(stream.judge, values, when), when, made)
+                verdict = self._thread.submit(stream.judge, values, when)
+                self.busy[stream.name] = _Turn(verdict, when, made)
         return changes
 
     def finish(self) -> Changes:
         """Judge all that waits, however long it takes."""
         changes = Changes()
         for stream in list(self.behind.values()):
-            while stream.waiting:
-                changes += self._judge_first(stream)
+            changes += self._run(stream, patient=True)
         return changes
 
     def close(self) -> None:
         self._thread.shutdown(cancel_futures=True)
 
     def _take(self, stream: LiveStream, entry: Entry) -> Changes | None:
-        if not (stream.waiting or stream.detector.is_long_turn_near):
+        gathers = self._gathers and stream.rhythm.arrivals  # a new one may have to make way
+        if not (gathers or stream.waiting or stream.detector.is_long_turn_near):
             return self._judge(stream, entry)
         stream.waiting.append(entry)
-        self.behind[stream.name] = stream
-        return None
+        self.behind[stream.name], self._waiting = stream, self._waiting + 1
+        if self._waiting > MOST_WAITING:
+            return self._run(stream, patient=len(stream.waiting) > RUN)
+        return self._run(stream) if gathers and len(stream.waiting) >= RUN else None
 
     def _admit(self, reading: Reading, now: Moment, at_once: int) -> Changes:
-        changes = self.finish() if reading.replaces in self.behind else Changes()
+        whole = self.behind.get(reading.replaces or "")
+        changes = self._run(whole, patient=True) if whole else Changes()
         changes += super()._admit(reading, now, at_once)
         return changes
 
-    def _judge_first(self, stream: LiveStream) -> Changes:
+    def _run(
+        self, stream: LiveStream, deadline: float = math.inf, patient: bool = False
+    ) -> Changes:
+        """Judge what waits. Unless `patient`, only up to a long turn."""
+        changes, before = Changes(), len(stream.waiting)
+        while stream.waiting and (patient or not self._is_held_up(stream)):
+            if made := self._judge_first(stream):
+                changes += made
+            self._drop_first(stream)
+            if time.monotonic() > deadline:
+                break
+        changes.touched += [stream.name] * (len(stream.waiting) < before)
+        return changes
+
+    def _is_held_up(self, stream: LiveStream) -> bool:
+        if turn := self.busy.get(stream.name):
+            return not turn.verdict.done()
+        return stream.detector.is_long_turn_near and stream.name not in self._broken
+
+    def _judge_first(self, stream: LiveStream) -> Changes | None:
         entry = stream.waiting[0]
         if (turn := self.busy.pop(stream.name, None)) is None:
-            return self._done_with_first(stream, self.redo(entry))
+            return None if stream.name in self._broken else self._judge(stream, entry)
         try:
-            made = self._conclude(stream, entry, turn.time, turn.verdict.result(), turn.changes)
+            return self._conclude(stream, entry, turn.time, turn.verdict.result(), turn.changes)
         except Exception as error:
-            made = self.fail(stream.name, FAILED, error)
-        return self._done_with_first(stream, made)
+            return self.fail(stream.name, FAILED, error)
 
-    def _done_with_first(self, stream: LiveStream, made: Changes | None) -> Changes:
+    def _drop_first(self, stream: LiveStream) -> None:
         del stream.waiting[0]
+        self._waiting -= 1
         if not stream.waiting:
             del self.behind[stream.name]
-        changes = made or Changes()
-        changes.touched.append(stream.name)
-        return changes

@@ -15,13 +15,13 @@ _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.lim
 
 
 def footprint(channels: int, settings: Settings) -> int:
-    """The bytes that a mature stream takes, rounded up from measurements.
+    """The bytes that a mature stream takes once it is packed, rounded up from measurements.
 
     The model and its statistics grow with the square of the channels, the rest in step with them.
     """
     each = 16_000 + 60_000 * bool(settings.season)
     warmup = 16 * (channels + 1) * max(settings.warmup - Settings.warmup, 0)
-    return 135_000 + each * channels + 240 * channels**2 + warmup
+    return 80_000 + each * channels + 240 * channels**2 + warmup
 
 
 class Capacity:
