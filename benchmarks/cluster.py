@@ -1,16 +1,13 @@
-"""A standalone Spark master with two workers on loopback, and what a message costs on it."""
+"""A standalone Spark master with two workers on loopback, and a query on it."""
 
 import contextlib
 import os
 import sys
-import time
 from collections.abc import Iterable
 from pathlib import Path
 
 import polars as pl
 
-from benchmarks import live
-from benchmarks.offline import plant
 from benchmarks.rig import Process, free_port, until
 
 LOOPBACK = "127.0.0.1"
@@ -112,38 +109,3 @@ def start_query(spark, folder: Path, config: Path | None = None):
         "checkpointLocation", str(folder / "checkpoint")
     )
     return sink.start(str(folder / "out"))
-
-
-def spark(folder):
-    """200 streams past their warm-up, in micro-batches of several sizes."""
-    streams, age, rates = 200, 0, {}
-    rows = plant(20_000).tolist()
-    before = live.idle_subscriber(folder / "before", streams, 500, None)
-    with Cluster(folder) as cluster:
-        (folder / "in").mkdir()
-        query = start_query(cluster.spark, folder)
-        for count in (3000, 1, 1, 1, 30, 30, 30, 1000, 1000):
-            first, age = age, age + count
-            batch = (
-                (f"plant/{s}", live.PAYLOAD % (*rows[t + 50 * s], live.START + t), live.START + t)
-                for t in range(first, age)
-                for s in range(streams)
-            )
-            write(folder / f"in/{age}.parquet", batch)
-            start = time.perf_counter()
-            until(lambda n=age: _taken(query) == streams * n, 600, "the micro-batch")
-            rates[count] = min(time.perf_counter() - start, rates.get(count, 600.0))
-        query.stop()
-    base = (before + live.idle_subscriber(folder / "after", streams, 500, None)) / 2
-    for count, seconds in list(rates.items())[1:]:
-        yield {
-            "Samples of each stream in a micro-batch": count,
-            "Seconds": seconds,
-            "Messages/s": streams * count / seconds,
-            "Times the idle subscriber": streams * count / seconds / base,
-        }
-
-
-def _taken(query) -> int:
-    time.sleep(0.05)
-    return sum(progress["numInputRows"] for progress in query.recentProgress)

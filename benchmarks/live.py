@@ -81,7 +81,7 @@ def rigged(folder: Path, window: int | None = None, *more: str):
 
 def throughput(folder):
     feeds = (1, 0, 200_000, None), (1, 0, 50_000, 20), (1000, 0, 1000, None)
-    for run, (streams, age, count, window) in enumerate([*feeds, (1000, MATURE, 600, None)]):
+    for run, (streams, age, count, window) in enumerate([*feeds, (1000, MATURE, 900, None)]):
         some = min(count, 200_000 // streams)
         before = idle_subscriber(folder / f"before{run}", streams, some, window)
         if age:

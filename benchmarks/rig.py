@@ -83,6 +83,10 @@ class Process(contextlib.AbstractContextManager):
         self.start()
 
     def start(self) -> None:
+        self.launch()
+
+    def launch(self) -> None:
+        """As `start`, but nothing is waited for."""
         with self._log.open("ab") as log:
             self.child = subprocess.Popen(
                 self.command, stdout=log, stderr=log, env=os.environ | self._env
