@@ -30,14 +30,14 @@ def in_time_order(blocks: Iterable[Block], notes: Notes, sort: bool) -> Iterator
             size += block.values.nbytes + 8 * len(block.values)
             _require_room(size, notes.progress)
         else:
-            whole = _ordered(_joined(parts), latest, problems)
+            whole = _ordered(Block.joined(parts), latest, problems)
             # The last sample of a long table may go on in the next block.
             parts[:] = [whole.rows(slice(-1, None))] if block.partial else []
             if len((ready := whole.rows(slice(-1)) if block.partial else whole).values):
                 latest[block.stream] = -math.inf if ready.times is None else ready.times[-1]
                 yield ready
     for parts in filter(None, held.values()):
-        yield _ordered(_joined(parts), latest, problems)
+        yield _ordered(Block.joined(parts), latest, problems)
 
 
 def _require_room(size: int, progress: float) -> None:
@@ -89,21 +89,3 @@ def _ordered(block: Block, latest: dict[str, float], problems: Problems) -> Bloc
             "repeated times kept", str(format_time(times[repeated][0])), int(repeated.sum())
         )
     return block
-
-
-def _joined(parts: list[Block]) -> Block:
-    if len(parts) == 1:
-        return parts[0]
-    channels = tuple(dict.fromkeys(name for part in parts for name in part.channels))
-    values = np.full((sum(len(part.values) for part in parts), len(channels)), math.nan)
-    start = 0
-    for part in parts:
-        columns = [channels.index(name) for name in part.channels]
-        values[start : start + len(part.values), columns] = part.values
-        start += len(part.values)
-    times = [part.times for part in parts if part.times is not None]
-    labels = [part.labels for part in parts if part.labels is not None]
-    whole = (np.concatenate(a) if len(a) == len(parts) else None for a in (times, labels))
-    return dataclasses.replace(
-        parts[0], channels=channels, times=next(whole), values=values, labels=next(whole)
-    )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import msgspec
+import numpy as np
 
 from detector.arrays import Floats
 
@@ -58,6 +59,25 @@ class Block:
     labels: Floats | None = None
     partial: bool = False
     topic: str = ""
+
+    @staticmethod
+    def joined(parts: "list[Block]") -> "Block":
+        """One after another, with all their channels. Times and labels stay if all have them."""
+        if len(parts) == 1:
+            return parts[0]
+        channels = tuple(dict.fromkeys(name for part in parts for name in part.channels))
+        values = np.full((sum(len(part.values) for part in parts), len(channels)), np.nan)
+        start = 0
+        for part in parts:
+            columns = [channels.index(name) for name in part.channels]
+            values[start : start + len(part.values), columns] = part.values
+            start += len(part.values)
+        times = [part.times for part in parts if part.times is not None]
+        labels = [part.labels for part in parts if part.labels is not None]
+        whole = (np.concatenate(a) if len(a) == len(parts) else None for a in (times, labels))
+        return replace(
+            parts[0], channels=channels, times=next(whole), values=values, labels=next(whole)
+        )
 
     def rows(self, index: Any) -> "Block":
         times, labels = (None if a is None else a[index] for a in (self.times, self.labels))

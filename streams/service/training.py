@@ -89,16 +89,5 @@ def _names(stem: PurePath, block: Block, config: Config) -> Iterator[tuple[str, 
 
 def _joined(blocks: list[Block]) -> Block:
     """One stream from several files, in the order of their times if all have them."""
-    if len(blocks) == 1:
-        return blocks[0]
-    channels = tuple(dict.fromkeys(name for block in blocks for name in block.channels))
-    values = np.full((sum(len(block.values) for block in blocks), len(channels)), np.nan)
-    start = 0
-    for block in blocks:
-        columns = [channels.index(name) for name in block.channels]
-        values[start : (start := start + len(block.values)), columns] = block.values
-    times = [block.times for block in blocks if block.times is not None]
-    if len(times) < len(blocks):
-        return Block("", channels, None, values)
-    whole = Block("", channels, np.concatenate(times), values)
-    return whole.rows(np.argsort(np.concatenate(times), kind="stable"))
+    whole = Block.joined(blocks)
+    return whole if whole.times is None else whole.rows(np.argsort(whole.times, kind="stable"))
