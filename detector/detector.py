@@ -24,6 +24,7 @@ from detector.settings import Settings, settings_from
 from detector.verdicts import STATES, Blame, Event, Status, Verdict, Verdicts
 
 _WARMING = Verdict("warming", None, None, None, False, ())
+_Array = np.ndarray  # Python caches no look-up in a module with a `__getattr__`
 _new_verdict = tuple.__new__  # a third of the time of calling the class
 _unpack_figures = struct.Struct("3d").unpack
 
@@ -73,7 +74,7 @@ class Detector:
         NaN, infinity, None, masked values and absent keys are missing values. `time` is in epoch
         seconds, or a datetime.
         """
-        if type(x) is np.ndarray and x.shape == self._shape:
+        if type(x) is _Array and x.shape == self._shape:
             self._values[...] = x
         else:
             try:  # a dict with every channel in it is the usual case, and worth a short cut
