@@ -27,6 +27,9 @@ from streams.errors import Failure, InputError
 if TYPE_CHECKING:
     from streams.service.training import Recorded
 
+YOUNG = 10_000  # objects between collections. Nearly all that a message makes is gone by its commit
+NEVER = 1 << 30
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -55,6 +58,7 @@ def execute(args: argparse.Namespace) -> None:
         return
     from streams.service import Service
 
+    gc.set_threshold(YOUNG, 10, NEVER)  # full collections would slow a large fleet's start
     with contextlib.ExitStack() as stack:
         service = Service(config, stop, reload, _load_ahead, _recorded(args.train, config))
         stack.callback(service.close)
@@ -63,7 +67,7 @@ def execute(args: argparse.Namespace) -> None:
 
             stack.enter_context(serving(config.service, service))
         gc.freeze()  # or each full collection would walk all that was loaded
-        gc.set_threshold(10_000)  # nearly all that a message makes is gone by its commit
+        gc.set_threshold(YOUNG, 10, 10)
         sys.setswitchinterval(0.001)  # how long a fit or the page can keep the loop waiting
         service.run()
 
