@@ -99,7 +99,7 @@ def throughput(folder):
 
 
 def history(folder):
-    """Runs with the history off and on take turns. Its size is small, so that it is always full."""
+    """Runs with the history off and on take turns. It is small, so that samples must go."""
     for streams, count in ((1, 200_000), (1000, 400)):
         rates, largest = {"off": [], "20MB": []}, 0.0
         for turn, size in enumerate([*rates] * 3):

@@ -5,6 +5,7 @@ python -m benchmarks.shortcuts
 
 import contextlib
 import logging
+import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -17,7 +18,7 @@ from benchmarks.rig import Mosquitto, ServiceThread, until
 from detector.compiled import KERNEL
 from streams.mqtt.client import Delivery, InboxClient
 
-MESSAGES, ROUNDS = 40_000, 5
+MESSAGES, ROUNDS = 40_000, 25
 
 
 def publish_handled_by_paho(client):
@@ -43,7 +44,6 @@ PUBLIC = {
         "_handle_publish": publish_handled_by_paho,
         "_take_publishes": lambda *_: 0,
     },
-    "taking many at once": {"_take_publishes": lambda *_: 0},
     "acknowledging at once": {"acknowledge": acknowledged_by_paho},
 }
 
@@ -69,6 +69,6 @@ if __name__ == "__main__":
     KERNEL.compile()
     logging.disable()
     rounds = [{name: cpu_seconds(PUBLIC[name]) for name in PUBLIC} for _ in range(ROUNDS)]
-    best = {name: min(each[name] for each in rounds) for name in PUBLIC}
-    for name, seconds in best.items():
-        print(f"without {name}: {seconds:.2f} s, {seconds / best['none'] - 1:+.0%}")
+    for name in list(PUBLIC)[1:]:  # a noisy machine's pace changes, so each round has its own base
+        ratio = statistics.median(each[name] / each["none"] for each in rounds)
+        print(f"without {name}: {ratio - 1:+.0%}")
