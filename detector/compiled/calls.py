@@ -110,9 +110,9 @@ def _result(hint: Any) -> Any:
 
 
 def _call(context: Any, builder: Any, function: Function, call: Any, values: Any) -> Any:
-    library = context.active_code_library
+    library, is_subroutine = context.active_code_library, FUNCTIONS[function]
     if (key := (library, function, call.args)) not in _LOWERED:
-        flags, is_subroutine = compiler.Flags(), FUNCTIONS[function]
+        flags = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         # Counting references to slices would double the time of the path of every sample.
         flags.error_model, flags.nrt, flags.forceinline = "numpy", is_subroutine, not is_subroutine
@@ -122,9 +122,14 @@ def _call(context: Any, builder: Any, function: Function, call: Any, values: Any
                 *contexts, library, function, call.args, call.return_type, flags, {}
             ).fndesc
         # With this linkage, a function that has been inlined everywhere is not emitted as well.
-        made = library.get_function(lowered.mangled_name)
-        made.linkage = "linkonce_odr"
-        if is_subroutine:
-            made.add_function_attribute("noinline")
+        library.get_function(lowered.mangled_name).linkage = "linkonce_odr"
         _LOWERED[key] = lowered
-    return context.call_internal(builder, _LOWERED[key], call, values)
+    # The call is marked, since llvmlite 0.44 puts a function's attribute on its result.
+    callee, convention = context.declare_function(builder.module, _LOWERED[key]), context.call_conv
+    attributes = ("noinline",) if is_subroutine else ()
+    status, result = convention.call_function(
+        builder, callee, call.return_type, call.args, values, attributes
+    )
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return result
