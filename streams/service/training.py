@@ -90,4 +90,6 @@ def _names(stem: PurePath, block: Block, config: Config) -> Iterator[tuple[str, 
 def _joined(blocks: list[Block]) -> Block:
     """One stream from several files, in the order of their times if all have them."""
     whole = Block.joined(blocks)
-    return whole if whole.times is None else whole.rows(np.argsort(whole.times, kind="stable"))
+    if len(blocks) == 1 or whole.times is None:
+        return whole
+    return whole.rows(np.argsort(whole.times, kind="stable"))
