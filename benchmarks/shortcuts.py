@@ -44,6 +44,7 @@ PUBLIC = {
         "_handle_publish": publish_handled_by_paho,
         "_take_publishes": lambda *_: 0,
     },
+    "taking many at once": {"_take_publishes": lambda *_: 0},
     "acknowledging at once": {"acknowledge": acknowledged_by_paho},
 }
 
