@@ -2,7 +2,7 @@
 
 A release writes its own fixtures, once. With its checkout first on the path, and Mosquitto:
 
-    python tests/releases/stored.py tests/releases/v1.zip.xz
+    python tests/releases/stored.py tests/releases/v2.zip.xz
 """
 
 import dataclasses
@@ -23,6 +23,9 @@ from scipy.signal import lfilter
 from benchmarks import rig
 from detector import Model
 from detector.detector import HostedDetector
+from detector.knowledge import Limits
+from streams.config import Config
+from streams.spark import source
 
 START, PERIOD, FURTHER = 1_774_310_400, 1800.0, 300
 PLANT = {"A": [[0.7, 0], [0, 0.7]], "C": [[1, 0], [0, 1]], "outputs": ["a", "b"]}
@@ -46,6 +49,10 @@ RARER = {
     "inputs": {"mature": 12_000},
 }
 
+# Faults of 40 samples at the machine, as first row, column and size; and the label that each gets.
+TAUGHT = {(9000, 1, 60): "fault", (12_000, 1, -60): "normal", (15_000, 2, 30): None}
+LIMIT = 200.0
+
 
 def feed(kind):
     """Rows and times with holes at 450, a gap at 480, a fault at 600 and a change from 850."""
@@ -64,6 +71,16 @@ def feed(kind):
     rows[850:, 0] += 90
     rows[[450, 560, 700], 0] = rows[[540, 720], 1] = np.nan
     return rows.round(3), times
+
+
+def machine():
+    """Three weeks by the minute: a compressor with a daily test run, and two steady channels."""
+    t, rng = np.arange(30_000), np.random.default_rng(0)
+    rows = rng.normal(size=(len(t), 3))
+    rows[:, 0] += 100 * (t % 47 < 12) + 300 * (t % 1440 // 15 == 20)
+    for start, column, size in TAUGHT:
+        rows[start : start + 40, column] += size
+    return rows.round(2), START + 60.0 * t
 
 
 def opened(path):
@@ -114,6 +131,38 @@ def write_snapshots(archive):
     archive.writestr("cases.json", json.dumps(cases))
 
 
+def write_taught(archive):
+    """The machine with labels and a limit: in health, and then in a fault that goes on."""
+    (rows, times), detector, done = machine(), HostedDetector(["a", "b", "c"]), 0
+    detector.set_limits([Limits(), Limits(), Limits(high=LIMIT)])
+    for (start, _, _), label in TAUGHT.items():
+        events = detector.process_many(rows[done : start + 2000], times[done : start + 2000]).events
+        (incident,) = (e.incident for e in events if e.event == "raised" and e.sample >= start)
+        detector.label(incident, label)
+        done = start + 2000
+    detector.process_many(rows[done:20_000], times[done:20_000])
+    archive.writestr("taught/health.snapshot", detector.to_bytes())
+    detector.process_many(rows[20_000:20_100] - [0, 0, 90], times[20_000:20_100])
+    archive.writestr("taught/incident.snapshot", detector.to_bytes())
+    facts = {"labels": detector.labels, "status": dataclasses.asdict(detector.status())}
+    archive.writestr("taught/facts.json", json.dumps(facts))
+
+
+def spark_rows(start, stop):
+    rows, times = feed("learned")
+    each = payloads(rows[start:stop], times[start:stop])
+    return [source.Row(x["time"], b"plant", json.dumps(x).encode()) for x in each]
+
+
+def write_spark(archive):
+    """A source's state in an incident, and the events up to then."""
+    state, events, _ = source.advance(
+        Config(None, COMMON), None, spark_rows(0, MOMENTS["incident"])
+    )
+    archive.writestr("spark/state", state)
+    archive.writestr("spark/events.json", f"[{','.join(events)}]")
+
+
 def write_state(archive, folder):
     """The same streams through the service, which is then killed."""
     streams = {f"{kind}/#": dict(settings) for kind, settings in KINDS.items()}
@@ -134,9 +183,12 @@ def write_state(archive, folder):
             for moment, count in MOMENTS.items():
                 client.send(f"{kind}/{moment}", *payloads(rows[:count], times[:count]))
                 client.await_samples(f"{kind}/{moment}", count)
+            if kind == "residuals":  # the first kinds are in the history, the rest in the journal
+                service.stop()
+                service.start()
         archive.writestr("service/events.json", json.dumps(client.events(None)))
         service.stop(signal.SIGKILL)
-    for path in (*folder.glob("*.toml"), *folder.glob("state/state.db*")):
+    for path in (*folder.glob("*.toml"), *folder.glob("state/*.db*")):
         archive.write(path, f"service/{path.relative_to(folder)}")
 
 
@@ -144,6 +196,8 @@ if __name__ == "__main__":
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive, tempfile.TemporaryDirectory() as folder:
         write_snapshots(archive)
+        write_taught(archive)
+        write_spark(archive)
         write_state(archive, Path(folder))
     with lzma.open(sys.argv[1], "x") as file:  # as a whole, since the cases have much in common
         file.write(packed.getvalue())
