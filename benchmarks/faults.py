@@ -54,17 +54,39 @@ FAULTS = {
 }
 
 
-def faulty_copies(rows: np.ndarray, start: int, length: int, rng: np.random.Generator):
-    """For each kind that can show, the rows from `start` on with that fault in them."""
-    past, ahead = rows[:start], rows[start : start + length]
-    channels = [
+def lively(past: np.ndarray, ahead: np.ndarray) -> list[int]:
+    """The channels that a fault can be put into."""
+    return [
         j
-        for j in range(rows.shape[1])
+        for j in range(past.shape[1])
         if np.isfinite(ahead[:, j]).all()
         and len(np.unique(past[:, j])) > 10
         and np.mean(np.diff(past[:, j]) < 0) > 0.01
         and np.ptp(np.nanquantile(past[:, j], [0.01, 0.99])) > 0
     ]
+
+
+def with_gross_faults(rows: np.ndarray, j: int, spans: list[slice]) -> np.ndarray:
+    """In each span the channel sinks, within eight samples, by 2.5 times its whole range."""
+    changed, depth = rows.copy(), 2.5 * (np.nanmax(rows[:, j]) - np.nanmin(rows[:, j]))
+    for span in spans:
+        changed[span, j] -= depth * np.minimum(np.arange(1, span.stop - span.start + 1) / 8, 1)
+    return changed
+
+
+def scarred(rows: np.ndarray) -> np.ndarray:
+    """With a register's extremes on all channels: at the start, and twice in the first sixth."""
+    changed = rows.copy()
+    changed[:2] = 32_767
+    for start in (len(rows) // 14, len(rows) // 6):
+        changed[start : start + 4] = -32_768
+    return changed
+
+
+def faulty_copies(rows: np.ndarray, start: int, length: int, rng: np.random.Generator):
+    """For each kind that can show, the rows from `start` on with that fault in them."""
+    past, ahead = rows[:start], rows[start : start + length]
+    channels = lively(past, ahead)
     for kind, fault in FAULTS.items() if channels else ():
         j = rng.choice(channels)
         known = past[np.isfinite(past[:, j]), j]

@@ -1,15 +1,16 @@
 """What a person is told on real series: tailfence, its parts, range limits and a streaming peer.
 
-python -m benchmarks.incidents --data DIR [--only TEXT]
+python -m benchmarks.incidents --data DIR [--only PATTERN] [--folder validation]
 """
 
 import argparse
 import copy
 import functools
-import importlib
 import json
 import multiprocessing
 import os
+import re
+import sys
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -17,18 +18,20 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import polars as pl
 
-from benchmarks.faults import faulty_copies
+from benchmarks.faults import faulty_copies, lively, scarred, with_gross_faults
 from benchmarks.scoring import windows
 from benchmarks.tables import print_table
 from detector import Detector
-from detector.compiled import KERNEL
-from detector.novelty import FEATURES
+from detector.compiled import KERNEL, subroutine
+from detector.novelty import FEATURES, Feature
+from detector.novelty.memory import Memory
 
-WARMUP, NEAR, REST = (
-    500,
-    5,
-    50,
-)  # samples: not scored, still at a fault, and between a peer's notices
+# Samples: that are not scored, that are still at a fault, and between a peer's notices.
+WARMUP, NEAR, REST = 500, 5, 50
+FIGURES = {
+    "healthy": ["quiet", "useful", "kept", "repeated", "lasting", "scarred"],
+    "labelled": ["quiet", "caught", "useful", "kept"],
+}
 
 
 class Tailfence:
@@ -38,13 +41,19 @@ class Tailfence:
     def feed(self, rows: np.ndarray, times: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """Which rows alarmed, and which brought a notice."""
         if self._without:
-            self._detector._stream.novelty.by_name[self._without].trusted = 1 << 60
+            novelty, idle = self._detector._stream.novelty, Feature.blank(rows.shape[1])
+            novelty.features = tuple(
+                idle if name == self._without else each for name, each in novelty.by_name.items()
+            )
         first, told = self._detector.status().samples, np.zeros(len(rows), bool)
         verdicts = self._detector.process_many(rows, times)
         told[[e.sample - first for e in verdicts.events if e.event in ("raised", "worsened")]] = (
             True
         )
         return verdicts.alarm, told
+
+    def is_open(self) -> bool:
+        return self._detector.status().active
 
 
 class Peer:
@@ -61,6 +70,9 @@ class Peer:
                 alarm[t], told[t] = True, self.count - self.last_alarm > REST
                 self.last_alarm = self.count
         return alarm, told
+
+    def is_open(self) -> bool:
+        return self.count - self.last_alarm <= REST
 
 
 class RangeLimits(Peer):
@@ -104,24 +116,31 @@ def _tailfence(**settings):
     return functools.partial(Tailfence, **settings)
 
 
-# Each with the constants of `detector.novelty` that it changes.
+def _reach_all(self: Memory, j: int, cell: int, edge: float, limit: float) -> float:
+    for i in range(self.maxima.shape[2] - self.lag):
+        edge = max(edge, self.maxima[j, cell, i])
+    return edge
+
+
+def _never(self: Feature, j: int) -> bool:
+    return False
+
+
+# Each with the constants and the methods that it changes.
 METHODS = {
     "**tailfence**": (Tailfence, {}),
     "range limits": (RangeLimits, {}),
     "HalfSpaceTrees": (HalfSpaceTrees, {}),
-    "*nothing familiar, no budget*": (_tailfence(familiar=False), {}),
     "*nothing familiar*": (_tailfence(familiar=False, incident_rate="1/week"), {}),
+    "*nothing set aside*": (Tailfence, {(Memory, "_reach"): _reach_all}),
+    "*new_normal = 1000*": (_tailfence(new_normal=1000), {}),
+    "*no spread in the margin*": (Tailfence, {"SPREAD": 0.0}),
+    "*no caution while young*": (Tailfence, {"YOUNG": 0.0}),
     "*no budget*": (_tailfence(incident_rate="off"), {}),
-    "*fixed margins, not from moments*": (Tailfence, {"margin.CLIP": 0.0, "margin.LEAST": 1.0}),
-    "*one excursion is familiar for good*": (
-        Tailfence,
-        {"novelty.LAPSE_SAMPLES": 1e9, "novelty.LAPSE_UNTIMED": 1e9},
-    ),
-    "*one excursion is never familiar*": (
-        Tailfence,
-        dict.fromkeys(["novelty.LAPSE", "novelty.LAPSE_SAMPLES", "novelty.LAPSE_UNTIMED"], 0.0),
-    ),
-    **{f"*no {name}*": (_tailfence(without=name), {}) for name in FEATURES},
+    "*one debt for all*": (Tailfence, {(Feature, "is_repeated"): _never}),
+    "*no credit, nothing forgiven*": (Tailfence, {"CREDIT": 0.0, "FORGIVEN": 0.0}),
+    # The level gives the others their range, so it can't be left out.
+    **{f"*no {name}*": (_tailfence(without=name), {}) for name in list(FEATURES)[1:]},
 }
 
 
@@ -135,29 +154,56 @@ def read(path: Path):
     return table.drop("time", "label", strict=False).cast(float).to_numpy(order="c"), times, labels
 
 
-def score(method, path: Path, training: int | None) -> dict:
-    rows, times, labels = read(path)
+def play(watcher, rows, times, start: int, stop: int):
+    return watcher.feed(rows[start:stop], None if times is None else times[start:stop])
+
+
+def trial(method, rows, times, healthy) -> tuple[np.ndarray, np.ndarray, list[bool]]:
+    """The alarms and notices, and whether each fault put into the `healthy` rows was caught."""
     count, watcher, rng = len(rows), method(rows.shape[1]), np.random.default_rng(len(rows))
-    starts = [count * tenths // 10 for tenths in (5, 6, 7, 8, 9) if labels is None]
+    starts = [count * tenths // 10 for tenths in (5, 6, 7, 8, 9) if healthy is not None]
     parts, trials = [], []
     for start, stop in zip([0, *starts], [*starts, count], strict=True):
         later = None if times is None else times[start:]
-        for _, changed in faulty_copies(rows, start, max(count // 16, 80), rng) if start else ():
-            when = None if later is None else later[: len(changed)]
-            trials.append(start + np.flatnonzero(copy.deepcopy(watcher).feed(changed, when)[1]))
-        parts.append(
-            watcher.feed(rows[start:stop], None if later is None else later[: stop - start])
-        )
+        for _, changed in faulty_copies(healthy, start, max(count // 16, 80), rng) if start else ():
+            told = play(copy.deepcopy(watcher), changed, later, 0, len(changed))[1]
+            trials.append(start + np.flatnonzero(told))
+        parts.append(play(watcher, rows, times, start, stop))
     alarm, told = np.hstack(parts)
+    caught = [any(not told[max(t - NEAR, 0) : t + NEAR + 1].any() for t in new) for new in trials]
+    return alarm, told, caught
 
+
+def blindness(method, rows, times) -> dict:
+    """Of a healthy series: a gross fault that comes five times, one that lasts, and wild values."""
+    count, start = len(rows), len(rows) * 6 // 10
+    if not (channels := lively(rows[:start], rows[start : start + 80])):
+        return {}
+    j, watcher = channels[count % len(channels)], method(rows.shape[1])
+    play(watcher, rows, times, 0, start)
+    spans = [slice(first, first + 30) for first in range(start, count - 30, count // 12)][:5]
+    told = play(copy.deepcopy(watcher), with_gross_faults(rows, j, spans), times, start, count)[1]
+    repeated = [told[span.start - start : span.stop - start].any() for span in spans[1:]]
+    stop = start + min(count - start, 5000)
+    play(watcher, with_gross_faults(rows, j, [slice(start, stop)]), times, start, stop)
+    return {
+        "repeated": float(np.mean(repeated)),
+        "lasting": float(watcher.is_open()),
+        "scarred": float(np.mean(trial(method, scarred(rows), times, rows)[2])),
+    }
+
+
+def score(method, path: Path, training: int | None) -> dict:
+    rows, times, labels = read(path)
+    alarm, told, caught = trial(method, rows, times, rows if labels is None else None)
+    count = len(rows)
     first = max(count // 4, WARMUP) if labels is None else training or WARMUP
-    healthy, caught = np.arange(count) >= first, []
+    healthy = np.arange(count) >= first
     false = told & healthy
     for fault in () if labels is None else windows(labels):
         near = slice(max(fault.start - NEAR, 0), fault.stop + NEAR)
         healthy[fault] = false[near] = False
         caught += [told[near].any()] * int(fault.start >= first)
-    caught += [any(not told[max(t - NEAR, 0) : t + NEAR + 1].any() for t in new) for new in trials]
     each = 1 / 5000 if times is None else min(np.median(np.diff(times)) / 604_800, 1 / 2000)
     quiet = false.sum() <= 2 + each * healthy.sum()
     share = np.mean(caught) if caught else None
@@ -168,37 +214,37 @@ def score(method, path: Path, training: int | None) -> dict:
         "caught": share,
         "useful": share and share * quiet,
         "kept": float(alarm[healthy].sum() <= 0.01 * healthy.sum()),
-        "false": int(false.sum()),
-    }
+        **dict.fromkeys(("repeated", "lasting", "scarred")),
+    } | (blindness(method, rows, times) if labels is None else {})
 
 
 def evaluate(name: str, folder: Path) -> dict:
     """In a process of its own, since constants are fixed once the kernel is compiled."""
-    method, constants = METHODS[name]
-    for place, value in constants.items():
-        module, constant = place.split(".")
-        setattr(importlib.import_module(f"detector.novelty.{module}"), constant, value)
+    method, changes = METHODS[name]
+    modules = [module for key, module in sys.modules.items() if key.startswith("detector.")]
+    for place, value in changes.items():
+        if isinstance(place, tuple):
+            setattr(*place, subroutine(value))
+        for module in (module for module in modules if place in vars(module)):
+            setattr(module, place, value)
     KERNEL.compile()
     training = json.loads((folder / "training.json").read_text())
-    series = pl.DataFrame(
-        score(method, path, training.get(path.relative_to(folder).as_posix()))
-        for path in sorted(folder.glob("*/*/*.csv.gz"))
-    )
-    figures = ["quiet", "caught", "useful", "kept"]
-    sets = series.group_by("group", "set").agg(pl.col(figures).mean())
-    groups = sets.group_by("group").agg(pl.col(figures).mean()).sort("group")
-    row = {"Method": name}
-    for group in groups.iter_rows(named=True):
-        row |= {f"{group['group']}: {figure}": round(100 * group[figure]) for figure in figures}
-    return row | {"false notices": series["false"].sum()}
+    paths = sorted(folder.glob("*/*/*.csv.gz"))
+    scores = [score(method, p, training.get(p.relative_to(folder).as_posix())) for p in paths]
+    series, row = pl.DataFrame(scores, infer_schema_length=None), {"Method": name}
+    for group, figures in FIGURES.items():
+        sets = series.filter(group=group).group_by("set").agg(pl.col(figures).mean())
+        row |= {f"{group}: {figure}": round(100 * sets[figure].mean()) for figure in figures}
+    return row
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--only", default="", help="only the methods whose name holds this")
+    parser.add_argument("--only", default="", help="only the methods whose name matches this")
+    parser.add_argument("--folder", default="feeds", help="of the series, in DIR")
     args = parser.parse_args()
-    jobs = [(name, args.data / "feeds") for name in METHODS if args.only in name]
+    jobs = [(name, args.data / args.folder) for name in METHODS if re.search(args.only, name)]
     with multiprocessing.get_context("spawn").Pool(maxtasksperchild=1) as pool:
         print_table("Incidents, in percent", pool.starmap(evaluate, jobs, chunksize=1))
 

@@ -19,9 +19,9 @@ from detector.compiled import KERNEL, packed
 from detector.knowledge import Label, Limits
 from detector.pipeline import Block, Stream
 from detector.plant import Model
-from detector.prepare import Baseline, Keys, Order, as_floats, as_row, as_rows, as_time, as_times
+from detector.prepare import Keys, Order, as_floats, as_row, as_rows, as_time, as_times
 from detector.settings import Settings, settings_from
-from detector.verdicts import STATES, Blame, Event, Status, Verdict, Verdicts
+from detector.verdicts import REASONS, STATES, Blame, Event, Reason, Status, Verdict, Verdicts
 
 _WARMING = Verdict("warming", None, None, None, False, ())
 _Array = np.ndarray  # Python caches no look-up in a module with a `__getattr__`
@@ -116,7 +116,8 @@ class Detector:
             self._last.keep_last(block)
         self._review()
         q, threshold, score = (block.figures[name] for name in ("q", "threshold", "score"))
-        return Verdicts(states, q, threshold, score, score > 1, block.expected, tuple(events))
+        figures = q, threshold, score, score > 1, block.expected
+        return Verdicts(states, *figures, tuple(events), block.reasons)
 
     def train(self, X: Any, times: Any = None) -> None:
         """Warm up on healthy rows recorded apart, all of them. They don't count as samples."""
@@ -161,8 +162,7 @@ class Detector:
         return Keys(self._names)
 
     def _begin(self, names: list[str], settings: Settings, model: Model | None) -> None:
-        baseline = Baseline.blank(len(names), None, "UTC")
-        stream = Stream(channels=names, settings=settings, model=model, baseline=baseline)
+        stream = Stream.blank(names, settings, model)
         pipeline.begin(stream)
         self._adopt(stream)
 
@@ -201,6 +201,7 @@ class Detector:
         self._last, self._latest = Block.of_one(stream)
         self._values, self._figures = self._last.rows[0], self._last.figures.data
         self._time: Any = self._last.times.data
+        self._reasons = self._last.reasons.data
         self._shape, layout = self._values.shape, _doubles(len(self._names))
         self._pack = functools.partial(layout.pack_into, self._latest, 0)
         self._pick = operator.itemgetter(*self._names)
@@ -275,6 +276,11 @@ class HostedDetector(Detector):
         return self._latest
 
     @property
+    def reason(self) -> Reason | None:
+        """The rule that withheld trouble at the last sample."""
+        return REASONS[self._reasons[0]]
+
+    @property
     def band(self) -> Floats:
         """Rows of each channel's least and greatest normal level, and of its normal error."""
         return pipeline.band(self._stream)
@@ -295,10 +301,7 @@ class HostedDetector(Detector):
 
     def label(self, incident: int, label: Label | None) -> list[Event]:
         """None takes a label back. An open incident that is normal is cleared."""
-        self._stream.know().label(incident, label)
-        raised = self._stream.incidents.raised
-        is_open = raised is not None and raised.incident == incident
-        return self.clear("it was labelled normal") if is_open and label == "normal" else []
+        return pipeline.label(self._stream, incident, label)
 
     def set_limits(self, limits: Iterable[Limits]) -> None:
         """One for each channel."""

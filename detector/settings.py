@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
+from detector.constants import PER_SAMPLE, UNTIMED, WEEKLY
 from detector.measures import NAMES
 from detector.plain import plain
 from detector.times import seconds, zone
@@ -18,9 +19,6 @@ else:
 
 MAX_ORDER = 12
 MIN_WARMUP = 20
-# Notices a second; at most a sample, as a week is only 168 hourly samples;
-# and a sample that has no time.
-DEFAULT_BUDGET = 1 / 604_800, 1 / 2000, 1 / 5000
 
 
 class _Unsaid(int):
@@ -68,7 +66,7 @@ class Settings:
     memory: int = setting(20_000, "samples after which old data is forgotten", metavar="N")
     freeze: bool = setting(False, "learn nothing after the warm-up: keep model and threshold")
     new_normal: int | str = setting(
-        1000,
+        _Unsaid(1000),
         "an incident this long, in samples or time (6h), becomes the new normal; or never",
         metavar="LENGTH",
     )
@@ -88,10 +86,17 @@ class Settings:
     early_warning: bool | None = setting(
         None, "with familiar, tell gross faults in the warm-up (default: unless warmup is given)"
     )
+    keep_open: bool | None = setting(
+        None,
+        "with familiar, a fault outlasts new_normal until it is routine (default: unless "
+        "new_normal is given)",
+    )
 
     def __post_init__(self) -> None:
         if self.early_warning is None:
             object.__setattr__(self, "early_warning", isinstance(self.warmup, _Unsaid))
+        if self.keep_open is None:
+            object.__setattr__(self, "keep_open", isinstance(self.new_normal, _Unsaid))
         for declared in fields(self):
             name = declared.name
             object.__setattr__(self, name, plain(name, getattr(self, name), declared.type))
@@ -157,10 +162,13 @@ def budget(settings: Settings, familiar: bool) -> tuple[float, float, float]:
     if rate == "off" or (rate is None and not familiar):
         return math.inf, math.inf, math.inf
     if rate is None:
-        return DEFAULT_BUDGET
+        return WEEKLY, PER_SAMPLE, UNTIMED
     amount = _per_second(rate) if isinstance(rate, str) else rate
     settings._require("incident_rate", 0 < amount < math.inf, "like 1/week, above 0, or off")
-    return amount if isinstance(rate, str) else math.inf, math.inf, amount
+    if not isinstance(rate, str):
+        return math.inf, math.inf, amount
+    is_lower = familiar and amount <= WEEKLY  # than the default, so it must not give more
+    return amount, PER_SAMPLE * amount / WEEKLY if is_lower else math.inf, amount
 
 
 def _per_second(rate: str) -> float:

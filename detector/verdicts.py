@@ -1,7 +1,7 @@
 """What a detector says: about a sample, about a block of them, and about itself."""
 
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,9 @@ from detector.arrays import Bools, Floats
 
 State = Literal["warming", "provisional", "certified"]
 STATES: tuple[State, ...] = ("warming", "provisional", "certified")
+Outcome = Literal["recovered", "new normal", "labelled", "reset"]
+Reason = Literal["label", "direction", "least change", "routine", "budget"]
+REASONS: tuple[Reason | None, ...] = (None, *get_args(Reason))
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,8 +33,11 @@ class Event:
     `raised` and `cleared` open and close the incident numbered `incident`, and `worsened` tells of
     a further or much graver fault in it. `relearned` says that recent data is now the normal, and
     `uncertified` that the data no longer supports the promise. `note` says what happened, or why.
-    `cleared` repeats the `channels` of its `raised`.
     `sample` counts the stream's samples from 0.
+
+    `raised` has `repeat`, the number of like incidents that the memory holds. `cleared` repeats its
+    `channels`, and has the `worst` value of the first and an `outcome`: `recovered` only if the
+    readings are back.
     """
 
     event: Literal["raised", "worsened", "cleared", "relearned", "uncertified"]
@@ -45,6 +51,9 @@ class Event:
     measure: str | None = None
     channels: tuple[Blame, ...] = ()
     note: str | None = None
+    repeat: int | None = None
+    outcome: Outcome | None = None
+    worst: float | None = None
 
 
 class Verdict(NamedTuple):
@@ -72,6 +81,12 @@ class Verdicts:
     alarm: Bools
     expected: Floats
     events: tuple[Event, ...]
+    reason_codes: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(0, np.uint8))
+
+    @property
+    def reason(self) -> NDArray[np.object_]:
+        """For each sample, the rule that withholds trouble then, or None."""
+        return np.array(REASONS, object)[self.reason_codes]
 
     @property
     def state(self) -> NDArray[np.str_]:
@@ -89,7 +104,8 @@ class Status:
     `observed_rate` is the share of judged samples that alarmed, and `quiet_rate` that share outside
     incidents, which is what the promise is audited against. `certified_in` is the number of healthy
     samples still needed to certify. `period` is the usual time between samples, in seconds.
-    `notes` name whatever weakens the promise or the model.
+    `notes` name whatever weakens the promise or the model. `reason` is the rule that withholds the
+    present trouble, if there is any.
     """
 
     state: State
@@ -107,3 +123,4 @@ class Status:
     certified_in: int | None
     period: float | None
     notes: tuple[str, ...]
+    reason: Reason | None = None

@@ -3,7 +3,7 @@
 from detector.compiled.job import Job
 from detector.compiled.kernel import KERNEL
 from detector.compiled.packing import packed
-from detector.compiled.state import Inner, State, compiled, derived, state, subroutine
+from detector.compiled.state import Inner, State, compiled, derived, state, subroutine, widened
 from detector.compiled.tables import transitions
 
 __all__ = [
@@ -17,4 +17,5 @@ __all__ = [
     "state",
     "subroutine",
     "transitions",
+    "widened",
 ]

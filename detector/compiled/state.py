@@ -131,6 +131,23 @@ def state(cls: type[S]) -> type[S]:
     return cls
 
 
+def widened(narrow: S, wide: S) -> S:
+    """A blank state for more channels, with all that the narrower one knows."""
+
+    def fill(old: Any, new: Any) -> Any:
+        if isinstance(old, np.ndarray):
+            new[tuple(map(slice, old.shape))] = old
+        elif isinstance(old, State):
+            new = widened(old, new)
+        elif isinstance(old, dict):
+            new = {key: fill(old[key], new[key]) for key in old}
+        else:
+            new = old
+        return new
+
+    return type(wide)(**{n: fill(getattr(narrow, n), getattr(wide, n)) for n in wide.stored})
+
+
 def pointer_to(name: str) -> str:
     """The struct's member with a field's address, and then its shape."""
     return f"_at_{name}"

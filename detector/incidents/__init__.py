@@ -1,4 +1,4 @@
-"""When a person is told."""
+"""Runs of alarms, the course of an incident, and the budget of notices."""
 
 from detector.incidents.evidence import Evidence
 from detector.incidents.incidents import Incidents

@@ -1,30 +1,35 @@
 """A budget of notices that holds for any data: a bar that rises with each, and sinks with time.
 
-A notice needs a severity above STEP ** debt. Each adds 1 to the debt, and each interval of the
-budget takes 1 off it. Over a time T, with S the greatest severity in it,
+A notice needs a severity above STEP ** debt, and adds 1 to that debt. Repeats have a debt of their
+own, so that they hide nothing new, and their bar rises by REPEAT_STEP. Each interval of the budget
+takes 1 off the two together. What is left over is credit, and lowers the bar as far as INSIDE. Over
+a time T, with S the greatest severity in it,
 
-    notices < T / interval + 1 + log S / log STEP
+    notices < T / interval + (1 + log(S / INSIDE) / log STEP) + (1 + log S / log REPEAT_STEP)
 
-And after a notice of severity s the bar is below STEP × s, so a fault that much graver is told.
+and what has been forgiven. Under the paper's rule every notice counts as a repeat.
 """
 
 import math
 
 from detector.compiled import State, compiled, derived, state
+from detector.constants import FORGIVEN, GROSS, INSIDE, REPEAT_STEP, STEP
 
-STEP = 1.3
+CREDIT = math.log(1 / INSIDE, STEP)
 
 
 @state
 class Budget(State):
     """`latest` is the latest time seen, so that samples out of order repay nothing twice.
 
-    A time more than an interval before it starts the clock anew, or one wrong date in the future
-    would keep the bar up for ever.
+    The times have been `behind` it since that one. Once they have gone on so for an interval, they
+    are the clock, or one wrong date in the future would keep the bar up for ever.
     """
 
     debt: float = 0.0
+    repeats: float = 0.0
     latest: float = math.nan
+    behind: float = math.nan
     per_second: float = derived(math.inf)
     per_sample: float = derived(math.inf)
     untimed: float = derived(math.inf)
@@ -33,24 +38,49 @@ class Budget(State):
         """Notices for each second, at most for each sample, and for a sample with no time."""
         self.per_second, self.per_sample, self.untimed = per_second, per_sample, untimed
 
-    @property
-    def bar(self) -> float:
-        return math.pow(STEP, self.debt)
+    @compiled
+    def bar(self, repeated: bool, brief: bool) -> float:
+        """A brief repeat is mostly a glitch, and must clear both debts at the steeper rate."""
+        if repeated and not brief:
+            return math.pow(REPEAT_STEP, self.repeats)
+        return math.exp(min((self.debt + repeated * self.repeats) * math.log(STEP), 700.0))
 
     @compiled
     def advance(self, time: float) -> None:
         repaid = self.untimed
         if self.per_second < math.inf and not math.isnan(time):
-            passed = time - self.latest if time > self.latest else 0.0
-            repaid = min(passed * self.per_second, self.per_sample)
-            if not 0 < (self.latest - time) * self.per_second < 1:
-                self.latest = time
-        self.debt = max(self.debt - repaid, 0.0)
+            repaid = min(self._passed(time) * self.per_second, self.per_sample)
+        if repaid == math.inf:
+            self.debt = self.repeats = 0.0
+        elif self.repeats and repaid > self.debt:
+            self.repeats, self.debt = (
+                max(self.repeats - repaid + max(self.debt, 0.0), 0.0),
+                min(self.debt, 0.0),
+            )
+        else:
+            self.debt = max(self.debt - repaid, -CREDIT)
 
     @compiled
-    def admits(self, severity: float) -> bool:
-        return severity > 1 and math.log(severity) > self.debt * math.log(STEP)
+    def least(self) -> float:
+        """The severity above which anything is unfamiliar: less than 1 while there is credit."""
+        return math.pow(STEP, self.debt) if self.debt < 0 else 1.0
 
     @compiled
-    def spend(self) -> None:
-        self.debt += 1
+    def forgive(self) -> None:
+        self.debt = max(self.debt - FORGIVEN, min(self.debt, 0.0))
+
+    @compiled
+    def spend(self, severity: float, repeated: bool) -> None:
+        """A wild value counts with the repeats if it clears their bar, so that it dulls nothing."""
+        repeated |= severity > max(GROSS * GROSS, self.bar(True, False))
+        self.repeats, self.debt = self.repeats + repeated, self.debt + (not repeated)
+
+    @compiled
+    def _passed(self, time: float) -> float:
+        start = self.latest
+        if time < self.latest:
+            start = self.behind = self.behind if self.behind <= time else time
+            if (time - start) * self.per_second < 1:
+                return 0.0
+        self.latest, self.behind = time, math.nan
+        return time - start if time > start else 0.0

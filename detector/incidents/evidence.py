@@ -18,10 +18,12 @@ class Evidence(State):
     quiet: int = 0
     judged: int = 0
     alarms: int = 0
+    on_delay: int = derived(1)
     deadband: float = derived(0.0)
+    spike: float = derived(1.0)
 
-    def configure(self, deadband: float) -> None:
-        self.deadband = deadband
+    def configure(self, on_delay: int, deadband: float, spike: float) -> None:
+        self.on_delay, self.deadband, self.spike = on_delay, deadband, spike
 
     @compiled
     def advance(self, score: float, smoothed: bool) -> None:
@@ -33,6 +35,11 @@ class Evidence(State):
         else:
             self.run, self.weight = 0, 0.0
         self.quiet = self.quiet + 1 if score <= 1 - self.deadband else 0
+
+    @compiled
+    def is_persistent(self, score: float) -> bool:
+        """A healthy stream alarms every so often, but seldom several times in a row or far out."""
+        return self.weight >= self.on_delay or score > self.spike
 
     def restart(self) -> None:
         self.run, self.weight, self.quiet = 0, 0.0, 0

@@ -1,14 +1,13 @@
-"""From alarms, which are about one sample each, to incidents, which people hear of."""
+"""A stream's incident: open from a notice until none of the episodes that were told goes on."""
 
 import dataclasses
 import enum
 
 from detector.compiled import State, compiled, derived, state, transitions
+from detector.constants import SOON
 from detector.incidents.budget import Budget
 from detector.incidents.evidence import Evidence
-from detector.verdicts import Event
-
-SETTLE = 50  # samples after a notice, in which all that turns unfamiliar is the same fault
+from detector.verdicts import Event, Outcome
 
 
 class Phase(enum.IntEnum):
@@ -19,38 +18,28 @@ class Phase(enum.IntEnum):
 
 class Signal(enum.IntEnum):
     UNDECIDED = 0
-    FAULT = 1  # a severity above the budget's bar
-    NEWS = 2  # the same, of what has not been told
-    SETTLED = 3
-    QUIET = 4  # no channel is out, and `off_delay` samples in a row were below the deadband
-    BREACH = 5  # of a limit, or of what was labelled a fault: the budget has no say
+    NOTICE = 1
+    SETTLED = 2  # the last notice was SOON samples ago
+    OVER = 3
 
 
-# At the promised rate a healthy stream alarms every so often, so one alarm is no news. Several in a
-# row are, since chance seldom gives them, and so is one that lies far out. Where familiarity is
-# learned they must be unlike earlier trouble too, and an unfamiliar channel will do without them.
-#
 # A fault spreads over channels and features in its first moments, and is told once. What comes
 # later, on another channel or much graver, is told as well: an open incident must hide nothing.
-#
-# Clearing asks for more than the end of alarms: without the deadband and the delay, a score that
-# hovers at the threshold would raise and clear for ever.
 TRANSITIONS = transitions(
     {
-        Phase.CLEAR: {Signal.FAULT: Phase.SETTLING, Signal.BREACH: Phase.SETTLING},  # raised
-        Phase.SETTLING: {Signal.SETTLED: Phase.RAISED, Signal.QUIET: Phase.CLEAR},  # -, cleared
+        Phase.CLEAR: {Signal.NOTICE: Phase.SETTLING},  # raised
+        Phase.SETTLING: {Signal.SETTLED: Phase.RAISED, Signal.OVER: Phase.CLEAR},  # -, cleared
         Phase.RAISED: {
-            Signal.NEWS: Phase.SETTLING,  # worsened
-            Signal.BREACH: Phase.SETTLING,  # worsened, as it is while settling too
-            Signal.QUIET: Phase.CLEAR,  # cleared
-        },
+            Signal.NOTICE: Phase.SETTLING,
+            Signal.OVER: Phase.CLEAR,
+        },  # worsened, cleared
     }
 )
 
 
 @state
 class Incidents(State):
-    """`count` have been raised, and `raised` is the event of the open one.
+    """`count` have been raised. `raised` is the event of the open one, with its outcome so far.
 
     The last notice was `since` samples ago.
     """
@@ -61,44 +50,26 @@ class Incidents(State):
     count: int = 0
     raised: Event | None = None
     since: int = 0
-    on_delay: int = derived(1)
-    off_delay: int = derived(1)
-    spike: float = derived(1.0)
-    changed: bool = derived(False)
+    settles: bool = derived(True)
 
-    def configure(self, on_delay: int, off_delay: int, deadband: float, spike: float) -> None:
-        self.on_delay, self.off_delay, self.spike = on_delay, off_delay, spike
-        self.evidence.configure(deadband)
+    def configure(self, settles: bool) -> None:
+        """Under the paper's rule it never does: all that follows a notice is the same fault."""
+        self.settles = settles
 
     @compiled
-    def is_persistent(self, score: float) -> bool:
-        return self.evidence.weight >= self.on_delay or score > self.spike
-
-    @compiled
-    def is_quiet(self) -> bool:
-        return self.evidence.quiet >= self.off_delay
+    def is_open(self) -> bool:
+        return self.phase != Phase.CLEAR
 
     @compiled
     def is_settling(self) -> bool:
         return self.phase == Phase.SETTLING
 
     @compiled
-    def advance(self, severity: float, news: float, quiet: bool, time: float) -> None:
-        """If this has `changed` what a person should know, an event must follow."""
-        self.budget.advance(time)
-        self.since += 1
-        phase = TRANSITIONS[self.phase, self._signal(severity, news, quiet).value]
-        self.changed, self.phase = phase != self.phase and phase != Phase.RAISED, phase
-        if self.changed and self.is_settling():
-            self.budget.spend()
-            self.since = 0
-
-    @compiled
-    def breach(self, time: float) -> None:
-        """In place of `advance`."""
-        self.budget.advance(time)
-        self.phase, self.changed = TRANSITIONS[self.phase, Signal.BREACH.value], True
-        self.since = 0
+    def advance(self, is_notice: bool, goes_on: bool) -> None:
+        self.since = 0 if is_notice else self.since + 1
+        signal = Signal.SETTLED if self.settles and self.since >= SOON else Signal.UNDECIDED
+        signal = Signal.NOTICE if is_notice else signal if goes_on else Signal.OVER
+        self.phase = TRANSITIONS[self.phase, signal.value]
 
     def open(self, event: Event) -> Event:
         """Number the event that raises an incident, and keep it."""
@@ -106,19 +77,21 @@ class Incidents(State):
         self.raised = dataclasses.replace(event, incident=self.count)
         return self.raised
 
-    def close(self, sample: int, time: float | None, note: str | None) -> list[Event]:
+    def note_end(self, outcome: Outcome, worst: float | None) -> None:
+        """Of one of its episodes. It has recovered only if they all have."""
+        if raised := self.raised:
+            outcome = outcome if raised.outcome in (None, "recovered") else raised.outcome
+            first = raised.channels[0].expected if raised.channels else 0.0
+            values = (value for value in (raised.worst, worst) if value is not None)
+            worst = max(values, key=lambda value: abs(value - first), default=None)
+            self.raised = dataclasses.replace(raised, outcome=outcome, worst=worst)
+
+    def close(
+        self, sample: int, time: float | None, note: str | None, outcome: Outcome
+    ) -> list[Event]:
         """Clear the open incident, if there is one."""
         raised, self.raised, self.phase = self.raised, None, Phase.CLEAR
         if raised is None:
             return []
-        return [dataclasses.replace(raised, event="cleared", sample=sample, time=time, note=note)]
-
-    @compiled
-    def _signal(self, severity: float, news: float, quiet: bool) -> Signal:
-        if self.phase == Phase.CLEAR:
-            return Signal.FAULT if self.budget.admits(severity) else Signal.UNDECIDED
-        if self.phase == Phase.RAISED and self.budget.admits(news):
-            return Signal.NEWS
-        if quiet:
-            return Signal.QUIET
-        return Signal.SETTLED if self.since >= SETTLE else Signal.UNDECIDED
+        ended = dataclasses.replace(raised, note=note, outcome=outcome, repeat=None)
+        return [dataclasses.replace(ended, event="cleared", sample=sample, time=time)]

@@ -2,7 +2,6 @@
 
 from detector.knowledge.knowledge import Knowledge
 from detector.knowledge.limits import Limits
-from detector.knowledge.observation import Alarm
-from detector.knowledge.signature import Label
+from detector.knowledge.signature import Label, Mark
 
-__all__ = ["Alarm", "Knowledge", "Label", "Limits"]
+__all__ = ["Knowledge", "Label", "Limits", "Mark"]

@@ -1,20 +1,16 @@
 """Limits and labels, as they bear on what is told. They change no score and no alarm."""
 
-import dataclasses
 import math
-from dataclasses import field
 
 import numpy as np
 
-from detector.arrays import Floats
+from detector.arrays import Floats, Vector
 from detector.compiled import State, compiled, derived, state, subroutine
-from detector.knowledge.course import Course
 from detector.knowledge.limits import Limits
-from detector.knowledge.observation import Observation
-from detector.knowledge.rule import Rule
-from detector.knowledge.signature import Label, Pattern, Signature
-from detector.knowledge.significance import Significance
-from detector.novelty import Novelty, Symptom
+from detector.knowledge.signature import Label, Mark, Signature
+from detector.knowledge.watch import Watch
+from detector.measures import Stretch
+from detector.novelty import Condition, Novelty, Symptom
 from detector.verdicts import Event
 
 RECENT, MOST_LABELS = 20, 100  # signatures that are kept
@@ -22,159 +18,134 @@ RECENT, MOST_LABELS = 20, 100  # signatures that are kept
 
 @state
 class Knowledge(State):
-    """`limits` are by column. Trouble has gone on for `age` samples.
+    """`limits` are by column, and so are the least `rise` and `fall` that matter.
 
-    After a sample, `breach` is the rule that must be told, or −1. While any rule `holds`, the
-    incident stays open and nothing becomes the new normal. An `excused` sample is not told.
+    `watches` follow from the limits and the faults, and `normal` has the marks of what is normal.
     """
 
     limits: list[Limits]
-    signatures: list[Signature] = field(default_factory=list)
-    course: Course | None = None
-    significance: Significance | None = None
-    rules: tuple[Rule, ...] = ()
-    age: int = 0
-    holds: bool = False
-    patterns: tuple[Pattern, ...] = derived()
-    seen: Observation = derived()
-    breach: int = derived(-1)
-    excused: bool = derived(False)
-    has_symptoms: bool = derived(False)
-    off_delay: int = derived(1)
+    signatures: tuple[Signature, ...] = ()
+    watches: tuple[Watch, ...] = ()
+    normal: tuple[Mark, ...] = derived()
+    rise: Vector = derived()
+    fall: Vector = derived()
 
     def __post_init__(self) -> None:
-        self.seen = Observation(width=len(self.limits))
         self._review()
-
-    @property
-    def least_changes(self) -> Floats:
-        """Rows of each column's least rise and least fall that matter."""
-        return np.array([[each.rise for each in self.limits], [each.fall for each in self.limits]])
-
-    def configure(self, off_delay: int) -> None:
-        self.off_delay = off_delay
 
     def set_limits(self, limits: list[Limits]) -> None:
         if limits != self.limits:
             self.limits = limits
-            rise, fall = least = self.least_changes
-            self.significance = Significance.of(rise, fall) if least.any() else None
-            self.__post_init__()
+            self._review()
 
     @compiled
-    def is_needed(self) -> bool:
-        return len(self.rules) + len(self.patterns) > 0 or self.course is not None
+    def observe(
+        self,
+        row: Floats,
+        expected: Floats,
+        time: float,
+        stretch: Stretch,
+        novelty: Novelty | None,
+        off_delay: int,
+    ) -> bool:
+        """Says whether any watch is active."""
+        active = False
+        for i in range(len(self.watches)):
+            watch = self.watches[i]
+            reading = row[watch.column]
+            watch.advance(reading, reading - expected[watch.column], time, stretch, novelty)
+            watch.lapse(off_delay)
+            active |= watch.is_active()
+        return active
 
     @subroutine
-    def observe(self, novelty: Novelty | None, severity: float, quiet: bool) -> None:
-        """Once the sample has been `seen`."""
-        self.age = self.age + 1 if severity > 1 or (self.age and not quiet) else 0
-        self.breach, self.holds, self.excused = -1, False, False
-        course = self.course
-        for i in range(len(self.rules)):
-            rule = self.rules[i]
-            rule.advance(self.seen, novelty, self.off_delay)
-            self.holds |= rule.holds()
-            if rule.incident and course is not None:  # only a limit is news in an open incident
-                rule.tell(True)
-            if rule.is_news() and self.breach < 0:
-                self.breach = i
-        for i in range(len(self.patterns) if severity > 1 and not self.holds else 0):
-            self.excused |= self.patterns[i].covers(self.seen, self.age)
-        if course is not None:
-            self.has_symptoms = course.record(self.seen, novelty, severity > 1)
+    def active_watch(self, column: int) -> int:
+        """The place of the first, so of a limit before a label; or −1."""
+        for i in range(len(self.watches)):
+            if self.watches[i].column == column and self.watches[i].is_active():
+                return i
+        return -1
 
-    def tell(
-        self, notice: Event, names: list[str], band: Floats, novelty: Novelty | None, repeats: float
-    ) -> None:
-        """A person has been told of the sample just `seen`."""
-        is_new = self.course is None
-        course = self.course = self.course or Course.start(notice, band)
-        course.tell(notice, names, repeats)
-        if is_new:
-            self.has_symptoms = course.record(self.seen, novelty, True)
-        if self.breach >= 0:
-            self.rules[self.breach].tell(True)
+    @subroutine
+    def is_normal(self, column: int, symptom: Symptom, age: int) -> bool:
+        for i in range(len(self.normal)):
+            if self.normal[i].column == column and self.normal[i].covers(symptom, age):
+                return True
+        return False
 
-    def note_symptoms(self, novelty: Novelty) -> None:
-        if self.course:
-            self.course.note(novelty)
-        self.has_symptoms = False
+    def begin(self, raised: Event) -> None:
+        """Keep the signature of a new incident."""
+        new = Signature(incident=raised.incident or 0, sample=raised.sample, measure=raised.measure)
+        *kept, _ = signatures = (*self.signatures, new)
+        old = [each for each in kept[: 1 - RECENT] if not (each.label or each.withdrawn)]
+        self.signatures = tuple(each for each in signatures if each not in old)
 
-    def close(self) -> None:
-        """The incident has ended. Any rule that still holds is told anew."""
-        if self.course:
-            self._keep(self.course)
-        self.course = None
-        for rule in self.rules:
-            rule.tell(False)
-            if rule.spent and (signature := self._signature(rule.incident)):
+    def record(self, incident: int, mark: Mark, condition: Condition) -> None:
+        """Of one of the incident's episodes."""
+        if signature := self._signature(incident):
+            signature.add(mark, condition)
+            if signature.label:
+                self._review()
+
+    def repeats(self, column: int, symptom: Symptom, since: float) -> int:
+        """The number of like incidents that were raised since that sample."""
+        recent = (each.marks for each in self.signatures if each.sample >= since)
+        return sum(any(m.column == column and m.is_like(symptom) for m in ms) for ms in recent)
+
+    def tell(self, column: int) -> None:
+        """A person knows of this channel's trouble, so of any that is no longer labelled normal."""
+        active = (w.incident for w in self.watches if w.column == column and w.is_active())
+        for signature in filter(None, map(self._signature, list(active))):
+            if signature.withdrawn:
                 signature.tell()
-        self._review()
+                self._review()
 
-    def label(self, incident: int, label: Label | None) -> None:
-        """None takes a label back. Raises `ValueError`, and has then changed nothing."""
-        if self.course and self.course.incident == incident:
-            self._keep(self.course)
+    def check_label(self, incident: int, label: Label | None) -> Signature:
+        """Raises `ValueError` for one that can't be given."""
         if (signature := self._signature(incident)) is None:
             raise ValueError(f"it is too old: only a stream's last {RECENT} can be labelled")
         if label == "normal" and signature.measure == "limit":
             raise ValueError("it was raised by a limit, which only the config can change")
-        if label == "normal" and signature.measure == "label" and self._has_faults(incident):
+        faults = [n for n, other in self.labels().items() if n != incident and other == "fault"]
+        if label == "normal" and signature.measure == "label" and faults:
             raise ValueError("it is like one that is labelled a fault: take that label back first")
         if label and not signature.label and len(self.labels()) >= MOST_LABELS:
             raise ValueError(f"a stream can have {MOST_LABELS} labels: take one back first")
-        signature.relabel(label)
+        return signature
+
+    def label(self, incident: int, label: Label | None, goes_on: bool) -> None:
+        """None takes a label back."""
+        self.check_label(incident, label).relabel(label)
         self._review()
+        for watch in self.watches:
+            if goes_on and watch.incident == incident:
+                watch.activate()
 
     def labels(self) -> dict[int, Label]:
         return {each.incident: each.label for each in self.signatures if each.label}
 
-    def describe_breach(self, names: list[str]) -> tuple[int, str, str]:
-        """The column, the measure's name, and a sentence."""
-        rule = self.rules[self.breach]
-        name, reading = names[rule.column], self.seen.reading[rule.column]
-        if (signature := self._signature(rule.incident)) is None:
-            side, limit = ("above", rule.low) if rule.high == math.inf else ("below", rule.high)
-            return (
-                rule.column,
-                "limit",
-                f"{name} is {reading:.10g}, {side} its limit of {limit:.10g}",
-            )
+    def describe(self, column: int, name: str, reading: float) -> tuple[str, str]:
+        """The measure's name and a sentence, for a channel that has an active watch."""
+        watch = self.watches[self.active_watch(column)]
+        if (signature := self._signature(watch.incident)) is None:
+            side, limit = ("above", watch.low) if watch.high == math.inf else ("below", watch.high)
+            return "limit", f"{name} is {reading:.10g}, {side} its limit of {limit:.10g}"
         what = "no longer labelled normal" if signature.withdrawn else "labelled a fault"
-        return rule.column, "label", f"{name} is {reading:.5g}, as in an incident that is {what}"
-
-    def _has_faults(self, other_than: int) -> bool:
-        return any(n != other_than and label == "fault" for n, label in self.labels().items())
+        return "label", f"{name} is {reading:.5g}, as in an incident that is {what}"
 
     def _signature(self, incident: int) -> Signature | None:
         return next((each for each in self.signatures if each.incident == incident), None)
 
-    def _keep(self, course: Course) -> None:
-        signature = course.signature(self.off_delay)
-        if before := self._signature(course.incident):
-            self.signatures.remove(before)
-            signature = dataclasses.replace(signature, label=before.label)
-        self.signatures.append(signature)
-        for old in [s for s in self.signatures[:-RECENT] if not (s.label or s.withdrawn)]:
-            self.signatures.remove(old)
-
     def _review(self) -> None:
-        """Make the rules and the patterns from the limits and the labels."""
-        rules = []
+        wanted = []
         for k, each in enumerate(self.limits):
-            if each.high < math.inf:
-                rules.append(Rule(symptom=Symptom("reading", k, low=each.high)))
-            if each.low > -math.inf:
-                rules.append(Rule(symptom=Symptom("reading", k, high=each.low)))
-        for s in self.signatures:
-            going_on = self.course is not None and self.course.incident == s.incident
-            rules += [
-                Rule(symptom=x, incident=s.incident, hold=s.hold, once=s.withdrawn, active=going_on)
-                for x in s.symptoms
-                if s.label == "fault" or s.withdrawn
-            ]
-        self.rules = tuple(rule.continuing(self.rules) for rule in rules)
-        self.breach, self.holds = -1, any(rule.holds() for rule in self.rules)
-        normal = (s for s in self.signatures if s.label == "normal")
-        self.patterns = tuple(Pattern.of(s, len(self.limits)) for s in normal)
+            wanted += [(Condition("reading", k, low=each.high), 0)] * (each.high < math.inf)
+            wanted += [(Condition("reading", k, high=each.low), 0)] * (each.low > -math.inf)
+        for signature in self.signatures:
+            if signature.label == "fault" or signature.withdrawn:
+                wanted += [(condition, signature.incident) for condition in signature.leading]
+        known = {(watch.condition, watch.incident): watch for watch in self.watches}
+        self.watches = tuple(known.get((c, n)) or Watch(condition=c, incident=n) for c, n in wanted)
+        self.normal = tuple(m for s in self.signatures if s.label == "normal" for m in s.marks)
+        self.rise = np.array([each.rise for each in self.limits])
+        self.fall = np.array([each.fall for each in self.limits])

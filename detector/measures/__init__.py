@@ -3,5 +3,6 @@
 from detector.measures.combined import Measures
 from detector.measures.measure import Measure, Reference
 from detector.measures.registry import MEASURES, NAMES
+from detector.measures.stretch import Stretch
 
-__all__ = ["MEASURES", "NAMES", "Measure", "Measures", "Reference"]
+__all__ = ["MEASURES", "NAMES", "Measure", "Measures", "Reference", "Stretch"]

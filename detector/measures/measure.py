@@ -73,9 +73,10 @@ class Measure(State):
         """A sentence for a person, on the channel that is most to blame."""
         return f"{blamed.name} is {blamed.value:.5g}, where {blamed.expected:.5g} was expected"
 
-    def frozen_for(self) -> float:
-        """For a measure of the kind `stuck`: the equal readings in a row that it has alarmed on."""
-        return 0.0
+    @compiled
+    def frozen(self, sample: Sample) -> tuple[int, float]:
+        """For a measure of the kind `stuck`: the output that it alarms on, and its repeats."""
+        return -1, 0.0
 
     def blame(self, innovation: Innovation) -> Floats:
         """Each output's part in the last value, up to a factor. None is negative."""

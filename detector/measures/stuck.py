@@ -68,8 +68,12 @@ class Stuck(Measure):
     def describe(self, blamed: Blame) -> str:
         return f"{blamed.name} has been exactly {blamed.value:.5g} for far longer than ever"
 
-    def frozen_for(self) -> float:
-        return float(self.repeats[self.repeats > self.limits].min(initial=self.repeats.max()))
+    @compiled
+    def frozen(self, sample: Sample) -> tuple[int, float]:
+        for j in range(len(self.last)):
+            if sample.values[j] == self.last[j] and self.repeats[j] + 1 > self.limits[j]:
+                return j, self.repeats[j] + 1
+        return -1, 0.0
 
     def blame(self, innovation: Innovation) -> Floats:
         return (self.repeats > self.limits).astype(float)

@@ -1,8 +1,8 @@
-"""Is this behaviour familiar? Envelopes of the channels' features and the estimator's trouble."""
+"""Is this behaviour familiar? Each channel's features, beside the memory of what they have been."""
 
-from detector.novelty.excursions import INSIDE
 from detector.novelty.features import FEATURES, Feature
 from detector.novelty.novelty import Novelty
-from detector.novelty.symptom import Symptom
+from detector.novelty.readings import MEDIAN_LAG
+from detector.novelty.symptom import Condition, Kind, Symptom
 
-__all__ = ["FEATURES", "INSIDE", "Feature", "Novelty", "Symptom"]
+__all__ = ["FEATURES", "MEDIAN_LAG", "Condition", "Feature", "Kind", "Novelty", "Symptom"]

@@ -4,7 +4,7 @@ from detector.pipeline.block import Block
 from detector.pipeline.export import learned_model
 from detector.pipeline.fitting import begin, reconfigure, relearn, train
 from detector.pipeline.notices import blame
-from detector.pipeline.reporting import band, close, status, warmup_left
+from detector.pipeline.reporting import band, close, label, status, warmup_left
 from detector.pipeline.stepping import (
     advance,
     collect,
@@ -25,6 +25,7 @@ __all__ = [
     "close",
     "collect",
     "is_long_turn_near",
+    "label",
     "learned_model",
     "may_have_long_turns",
     "peek",

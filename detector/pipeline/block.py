@@ -1,8 +1,8 @@
 """The path of every sample. The loop only calls the stages, in order.
 
-    row → prepare → estimate → measure → threshold → novelty → knowledge → incidents → verdict
-                       ↑                     ↑          │                      │
-                       └────── learning ─────┴──────────┴──────────────────────┘
+    row → prepare → estimate → measure → threshold → novelty → decision → incidents → verdict
+                       ↑                     ↑          │          ↑
+                       └────── learning ─────┴──────────┘      knowledge
 
 Whatever is rare and needs NumPy, such as a refit or an event, stops the loop: see `stepping`.
 """
@@ -13,9 +13,8 @@ from typing import Annotated, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.arrays import Floats, Layout, Matrix, Vector
+from detector.arrays import ByteVector, Floats, Layout, Matrix, Vector
 from detector.compiled import Job, compiled, derived, state
-from detector.knowledge import Alarm
 from detector.learning import Familiarity
 from detector.pipeline.fit import Fit
 from detector.pipeline.stream import Stream
@@ -23,7 +22,6 @@ from detector.pipeline.stream import Stream
 FIGURES = np.dtype([("q", float), ("threshold", float), ("score", float)])
 # Familiar trouble with such a score is too far for the threshold to climb to. It needs a new model.
 OUTGROWN = 1e6
-EPSILON = 1e-15  # so that the root of a score just above 1 is above 1 too
 OVERHEAD = 300  # what the calls for one sample cost the interpreter, in multiplications
 
 
@@ -31,7 +29,8 @@ OVERHEAD = 300  # what the calls for one sample cost the interpreter, in multipl
 class Block(Job):
     """Rows on their way through a stream. A `trial` scores them, and changes nothing.
 
-    `figures` and `expected` are NaN for a row that is not judged.
+    `figures` and `expected` are NaN for a row that is not judged. `reasons` has the rules that
+    withhold trouble.
     """
 
     stream: Stream
@@ -39,9 +38,12 @@ class Block(Job):
     times: Vector
     figures: Annotated[NDArray[np.void], Layout(FIGURES, 1)]
     expected: Matrix
+    reasons: ByteVector = derived()
     trial: bool = False
     outgrown: bool = derived(False)
-    alarm: int = derived(0)
+
+    def __post_init__(self) -> None:
+        self.reasons = np.zeros(len(self.rows), np.uint8)
 
     @classmethod
     def of(cls, stream: Stream, rows: Floats, times: Floats, trial: bool = False) -> Self:
@@ -81,6 +83,8 @@ class Block(Job):
                 continue
             if math.isnan(score):
                 fit.interrupt(1.0)
+                stream.totals.advance(row, False)
+                self.reasons[t] = stream.decision.reason
             else:
                 due = self._advance(fit, t, score)
             baseline.counters.advance(row)
@@ -91,19 +95,14 @@ class Block(Job):
 
     @compiled
     def _run_warming(self, start: int, stop: int) -> tuple[int, bool]:
-        """With no model yet, there are only the envelopes and the limits."""
-        stream, novelty = self.stream, self.stream.novelty
+        """With no model yet, there are only the features and the limits."""
+        stream = self.stream
         for t in range(start, stop):
             stream.pace.count(1, self.times[t])
-            severity = news = 0.0
-            if novelty is not None:
-                novelty.observe(self.rows[t], self.times[t], False)
-                if stream.warns_early:
-                    severity, news = novelty.severity, novelty.news
-            if stream.warns_early or stream.knowledge is not None:
-                self._tell(t, severity, news, True, Alarm.NONE)
-                if self._has_news():
-                    return t + 1, True
+            stream.observe(self.rows[t], self.times[t], False)
+            self._decide(t)
+            if stream.decision.is_due():
+                return t + 1, True
         return stop, False
 
     def provide(self, t: int) -> None:
@@ -156,7 +155,12 @@ class Block(Job):
         fit.presence.advance(sample, row)
         estimator.advance(sample.standard, threshold.value)
         incidents.evidence.advance(score, measures.fired().smoothed)
-        familiarity = self._decide(fit, t, score)
+        stream.stretch.advance(score, incidents.evidence, policy.is_troubled())
+        if score > 1:
+            stream.stretch.blame(measures.fired(), sample, estimator.innovation)
+        stream.observe(row, time, stream.pace.is_gap(time))
+        self._decide(t)
+        familiarity = self._familiarity()
 
         if sample.missing and admission.is_open(policy):
             estimator.learn_missing()
@@ -171,67 +175,36 @@ class Block(Job):
 
         stream.recurrence.advance(score > 1, policy.is_troubled(), threshold.rate)
         self.outgrown = familiarity != Familiarity.NONE and score > OUTGROWN and stream.may_relearn
-        lasted = policy.has_lasted() and not stream.is_held()
-        needs_new_model = fit.presence.has_vanished() or lasted or self.outgrown
-        if stream.novelty is not None:
-            needs_new_model |= stream.novelty.readings.found_total >= 0
-        has_news = self._has_news() or stream.recurrence.changed
-        return has_news or needs_new_model or threshold.is_due(policy)
+        lasted = policy.has_lasted() and not stream.keeps_model()
+        is_model_due = fit.presence.has_vanished() or lasted or self.outgrown
+        has_news = stream.decision.is_due() or stream.recurrence.changed
+        return has_news or is_model_due or stream.totals.found >= 0 or threshold.is_due(policy)
 
     @compiled
-    def _decide(self, fit: Fit, t: int, score: float) -> Familiarity:
-        """Move the incident on. Returns how familiar any trouble is."""
-        incidents, novelty = self.stream.incidents, self.stream.novelty
-        calibrated, quiet = fit.measures.fired().calibrated, incidents.is_quiet()
-        matters = self._matters(fit, t, score, quiet) or not calibrated
-        persistent = matters and incidents.is_persistent(score)
-        alarm = (Alarm.PERSISTENT if calibrated else Alarm.FROZEN) if persistent else Alarm.NONE
-        if novelty is None:
-            self._tell(t, math.sqrt(score) + EPSILON if persistent else 0.0, 0.0, quiet, alarm)
+    def _decide(self, t: int) -> None:
+        stream = self.stream
+        stream.decision.advance(
+            self.rows[t],
+            stream.totals.values,
+            self.expected[t],
+            self.times[t],
+            stream.stretch,
+            stream.novelty,
+            stream.knowledge,
+            stream.incidents,
+        )
+        self.reasons[t] = stream.decision.reason
+
+    @compiled
+    def _familiarity(self) -> Familiarity:
+        """Of the estimator's trouble, if there is any."""
+        stream, novelty, stretch = self.stream, self.stream.novelty, self.stream.stretch
+        if novelty is None or not (stretch.count and novelty.trouble.has_recurred):
             return Familiarity.NONE
-        novelty.observe(self.rows[t], self.times[t], self.stream.pace.is_gap(self.times[t]))
-        in_episode = fit.policy.is_troubled()
-        novelty.observe_trouble(score, calibrated, fit.estimator.innovation, persistent, in_episode)
-        self._tell(t, novelty.severity, novelty.news, quiet, alarm)
-        if not novelty.trouble.has_recurred or (score > 1 and not calibrated) or novelty.held:
+        if (stretch.size and stretch.repeats) or stream.decision.is_held():
             return Familiarity.NONE
-        return Familiarity.TROUBLE if novelty.open else Familiarity.ALL
-
-    @compiled
-    def _matters(self, fit: Fit, t: int, score: float, quiet: bool) -> bool:
-        """Whether the estimator's trouble has a direction and a size that are to be told."""
-        knowledge = self.stream.knowledge
-        if knowledge is None or knowledge.significance is None:
-            return True
-        innovation, columns = fit.estimator.innovation, fit.sample.columns
-        significance = knowledge.significance
-        significance.observe(self.rows[t], self.expected[t], innovation, columns, score, quiet)
-        return significance.matters
-
-    @compiled
-    def _tell(self, t: int, severity: float, news: float, quiet: bool, alarm: Alarm) -> None:
-        stream, time, breach = self.stream, self.times[t], False
-        incidents, novelty, knowledge = stream.incidents, stream.novelty, stream.knowledge
-        self.alarm, quiet = alarm.value, quiet and not (novelty is not None and novelty.open > 0)
-        if knowledge is not None and knowledge.is_needed():
-            knowledge.seen.read(self.rows[t], self.expected[t], time, self.alarm, novelty)
-            knowledge.observe(novelty, severity, quiet)
-            quiet, breach = quiet and not knowledge.holds, knowledge.breach >= 0
-            if knowledge.excused:
-                severity = news = 0.0
-        if breach:
-            incidents.breach(time)
-        else:
-            incidents.advance(severity, news, quiet, time)
-        if novelty is not None:
-            novelty.hold(stream.is_held())
-            if incidents.is_settling():
-                novelty.tell()
-
-    @compiled
-    def _has_news(self) -> bool:
-        knowledge = self.stream.knowledge
-        return self.stream.incidents.changed or (knowledge is not None and knowledge.has_symptoms)
+        is_out = novelty.is_unfamiliar(len(novelty.features) - 1)
+        return Familiarity.TROUBLE if is_out else Familiarity.ALL
 
     @compiled
     def pass_over(self, t: int) -> None:
@@ -247,16 +220,14 @@ class Block(Job):
     def keep_last(self, other: "Block") -> None:
         """Have this block of one row be the last of another."""
         self.rows[0], self.expected[0] = other.rows[-1], other.expected[-1]
-        self.figures[0] = other.figures[-1]
+        self.figures[0], self.reasons[0] = other.figures[-1], other.reasons[-1]
 
     def cost(self, start: int, stop: int) -> float:
         fit, pace, samples = self.stream.fit, self.stream.pace, stop - start
-        envelopes = self.stream.novelty.cost(samples) if self.stream.novelty else 0.0
-        if self.stream.knowledge and self.stream.knowledge.is_needed():
-            envelopes += samples * (OVERHEAD + 30 * self.rows.shape[1])
         if fit is None:
-            return envelopes
+            return self.stream.cost(samples)
         holes = np.isnan(self.rows[start:stop, fit.outputs]).any(axis=1)
         gaps = np.diff(self.times[start:stop], prepend=pace.last) > pace.gap
         each = OVERHEAD + len(fit.measures.members) * fit.sample.outputs**2
-        return envelopes + samples * each + fit.estimator.cost(samples, int((holes | gaps).sum()))
+        estimated = fit.estimator.cost(samples, int((holes | gaps).sum()))
+        return self.stream.cost(samples) + samples * each + estimated

@@ -6,7 +6,8 @@ import numpy as np
 
 from detector.arrays import Floats
 from detector.estimate import Estimator, warm_up
-from detector.pipeline import reporting
+from detector.learning import Purpose
+from detector.pipeline import reporting, training
 from detector.pipeline.fit import Fit
 from detector.pipeline.stream import Stream
 from detector.plant import Model, available_moments
@@ -50,10 +51,12 @@ def train(stream: Stream, rows: Floats, times: Floats) -> None:
         after = " after the season's first whole cycle" * bool(first)
         raise ValueError(f"training needs at least {MIN_WARMUP} samples with values{after}")
     stream.end_collection()
+    stream.pace.fit(times[-MOST_ROWS:])
+    stream.configure()
+    training.learn_all(stream, rows, times)
     _fit(stream, rows, times, outputs).estimator.lose_track()
     stream.baseline.counters.interrupt()
-    if stream.novelty:
-        stream.novelty.train(rows, times)
+    stream.totals.advance(np.full(len(stream.channels), np.nan), True)
     if season:
         season.train(rows, times)
 
@@ -69,7 +72,7 @@ def complete(stream: Stream) -> list[Event]:
     if fit is not None:
         fit.presence.dismiss()
         wanted &= (
-            not stream.is_held()
+            not stream.keeps_model()
             and {
                 "warm-up": stream.incidents.raised is None,
                 "lasting change": fit.policy.age >= collection.count,
@@ -84,13 +87,23 @@ def complete(stream: Stream) -> list[Event]:
             stream.collect("warm-up", stream.settings.warmup)
         return []
     _fit(stream, rows, times, outputs)
-    if purpose == "warm-up":
-        return []
+    events = [] if purpose == "warm-up" else _succeed(stream, purpose, collection.count)
     if stream.novelty:
-        stream.novelty.adopt()
-    note = f"after a {purpose}, the last {collection.count} samples are the new normal"
-    closed = reporting.close(stream, "the change is the new normal")
-    return [*closed, reporting.notice(stream, "relearned", "new normal", note)]
+        stream.novelty.trouble.follow_model(is_biased=stream.incidents.raised is not None)
+    return events
+
+
+def _succeed(stream: Stream, purpose: Purpose, count: int) -> list[Event]:
+    """A fault that still shows in the readings stays an incident, whatever the model learns."""
+    decision = stream.decision
+    adopts = purpose == "lasting change" and not stream.settings.keep_open
+    decision.follow_model(adopts, stream.novelty)
+    events = reporting.conclude(stream)
+    if stream.incidents.raised is None:
+        note = f"after a {purpose}, the last {count} samples are the new normal"
+        return [*events, reporting.notice(stream, "relearned", "new normal", note)]
+    note = f"after a {purpose}, the model is learned from the last {count} samples"
+    return [] if decision.is_held() else [reporting.notice(stream, "relearned", "model", note)]
 
 
 def reconfigure(
@@ -132,8 +145,8 @@ def _fit(stream: Stream, rows: Floats, times: Floats, outputs: list[int]) -> Fit
     settings, model, (_, inputs) = stream.settings, stream.model, stream.roles
     rows, times, used = rows[-MOST_ROWS:], times[-MOST_ROWS:], outputs + inputs
     breaks = stream.pace.fit(times)
-    may_count = None if model else [] if settings.residuals else outputs
-    values = stream.baseline.fit(rows, times, breaks, may_count)[:, used]
+    totals = [j for j in outputs if stream.totals.is_total[j] and not settings.residuals]
+    values = stream.baseline.fit(rows, times, breaks, None if model else totals)[:, used]
 
     given = Estimator.given(model, inputs_known=bool(inputs)) if model else None
     promise = stream.promise

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from detector.arrays import HUGE
-from detector.novelty import Novelty
+from detector.novelty import Kind, Novelty
 from detector.pipeline import reporting
 from detector.pipeline.block import Block
 from detector.verdicts import Blame, Event
@@ -14,48 +14,56 @@ from detector.verdicts import Blame, Event
 
 def announce(block: Block, t: int) -> list[Event]:
     """The events with which row `t` has opened, worsened or closed an incident."""
-    stream, incidents, novelty = block.stream, block.stream.incidents, block.stream.novelty
+    stream, incidents, k = block.stream, block.stream.incidents, block.stream.decision.news
     q, threshold, score = (None if math.isnan(x) else x for x in block.figures.item(t))
-    if not incidents.is_settling():
-        adopted = novelty is not None and novelty.adopted
-        (cleared,) = reporting.close(stream, "the change is the new normal" if adopted else None)
-        note = "a lasting change is now familiar"
-        relearned = [reporting.notice(stream, "relearned", "new normal", note)] * adopted
-        return [dataclasses.replace(cleared, q=q, threshold=threshold, score=score), *relearned]
+    if k < 0:
+        events = reporting.conclude(stream)
+        if events and events[0].outcome == "new normal" and not stream.collection:
+            note = "a lasting change is now familiar"
+            events.append(reporting.notice(stream, "relearned", "new normal", note))
+        figures = (
+            dataclasses.replace(e, q=q, threshold=threshold, score=score) for e in events[:1]
+        )
+        return [*figures, *events[1:]]
 
-    kind, name, channels, note = _cause(block, t)
+    reporting.conclude(stream)
+    kind, name, channels, note = _cause(block, t, k)
     event = Event(
         "raised", kind, None, *reporting.now(stream), q, threshold, score, name, channels, note
     )
+    knowledge = stream.know()
     if incidents.raised is None:
-        event = incidents.open(event)
+        memory = stream.novelty.blocks.memory if stream.novelty else stream.settings.memory
+        repeat = knowledge.repeats(k, stream.decision.episodes[k].present, event.sample - memory)
+        event = incidents.open(dataclasses.replace(event, repeat=repeat))
+        knowledge.begin(event)
     else:
         event = dataclasses.replace(event, event="worsened", incident=incidents.count)
-    knowledge = stream.know()
-    knowledge.seen.read(block.rows[t], block.expected[t], block.times[t], block.alarm, novelty)
-    repeats = stream.fit.measures.fired().frozen_for() if stream.fit and kind == "stuck" else 0.0
-    knowledge.tell(event, stream.channels, reporting.band(stream), novelty, repeats)
+    knowledge.tell(k)
     return [event]
 
 
-def _cause(block: Block, t: int) -> tuple[str, str, tuple[Blame, ...], str]:
+def _cause(block: Block, t: int, k: int) -> tuple[str, str, tuple[Blame, ...], str]:
     """A notice's kind, its measure, the channels to blame, and its sentence."""
-    stream, novelty, knowledge = block.stream, block.stream.novelty, block.stream.knowledge
-    if knowledge and knowledge.is_needed() and knowledge.breach >= 0:
-        column, name, note = knowledge.describe_breach(stream.channels)
-        value, expected = float(block.rows[t, column]), float(block.expected[t, column])
+    stream, novelty, episode = block.stream, block.stream.novelty, block.stream.decision.episodes[k]
+    if stream.knowledge and episode.is_forced():
+        value, expected = float(block.rows[t, k]), float(block.expected[t, k])
+        value = value if abs(value) < HUGE else episode.extreme
+        name, note = stream.knowledge.describe(k, stream.channels[k], value)
         expected = expected if math.isfinite(expected) else value
-        return "anomaly", name, (Blame(stream.channels[column], value, expected, 1.0),), note
-    channel = _unfamiliar(block, t, novelty) if novelty else None
-    if novelty is None or channel is None:
-        assert stream.fit is not None
-        measure, channels = stream.fit.measures.fired(), blame(block, t)
-        note = measure.describe(channels[0]) if channels else "the readings are out of all range"
-        return measure.kind, measure.name, channels, note
-    channels = _blame_by_severity(block, t, novelty, channel)
-    feature, note = novelty.describe(channel, channels[0].name, stream.pace.plant_period)
+        return "anomaly", name, (Blame(stream.channels[k], value, expected, 1.0),), note
     alarmed = stream.fit is not None and block.figures[t]["score"] > 1
-    fired = stream.fit.measures.fired() if stream.fit and alarmed else feature
+    fired = stream.fit.measures.fired() if stream.fit and alarmed else None
+    feature = novelty.features[episode.present.feature] if novelty else None
+    if novelty and feature and feature is not novelty.trouble:
+        channels = _blame_by_severity(block, t, novelty, k)
+        name = "the rise of " * bool(stream.totals.is_total[k]) + stream.channels[k]
+        note = feature.describe(novelty.readings, k, name, stream.pace.plant_period)
+        kind = fired.kind if fired and episode.present.kind != Kind.LEVEL else "anomaly"
+        return kind, (fired or feature).name, channels, note
+    assert fired is not None
+    channels = blame(block, t)
+    note = fired.describe(channels[0]) if channels else "the readings are out of all range"
     return fired.kind, fired.name, channels, note
 
 
@@ -78,28 +86,15 @@ def blame(block: Block, t: int) -> tuple[Blame, ...]:
     )
 
 
-def _unfamiliar(block: Block, t: int, novelty: Novelty) -> int | None:
-    """The channel that the notice is about, unless the estimator's trouble would have sufficed."""
-    incidents = block.stream.incidents
-    if incidents.raised is not None:
-        return novelty.newest if novelty.newest >= 0 else None
-    severities = novelty.severities * (novelty.excursions.age > 0)
-    if block.alarm and novelty.trouble.severity > min(severities.max(), 1):
-        return None
-    return int(severities.argmax())
-
-
 def _blame_by_severity(block: Block, t: int, novelty: Novelty, first: int) -> tuple[Blame, ...]:
     """A channel that the estimator does not judge is expected to be as it was."""
-    readings = novelty.readings
+    readings, blames = novelty.readings, []
+    severities = np.array([episode.present.severity for episode in block.stream.decision.episodes])
     seen = np.flatnonzero(~np.isnan(readings.value)).tolist()
-    shares, blames = novelty.severities / novelty.severities.sum(), []
-    for j in sorted(seen, key=lambda j: (j != first, -shares[j])):
-        column = readings.columns[j]
-        value, expected = block.rows[t, column], block.expected[t, column]
+    shares = severities / severities[seen].sum()
+    for k in sorted(seen, key=lambda k: (k != first, -shares[k])):
+        value, expected = block.rows[t, k], block.expected[t, k]
         if not math.isfinite(expected):
-            expected = value - readings.value[j] + readings.earlier[j, 1]
-        blames.append(
-            Blame(block.stream.channels[column], *map(float, (value, expected, shares[j])))
-        )
+            expected = value - readings.value[k] + readings.earlier[k, 1]
+        blames.append(Blame(block.stream.channels[k], *map(float, (value, expected, shares[k]))))
     return tuple(blames)

@@ -23,13 +23,6 @@ def recalibrate(stream: Stream) -> list[Event]:
             stream.novelty.refit()
         if season := stream.baseline.season:
             season.refit(stream.pace.seconds())
-    if (
-        threshold.keeps_climbing(patient=stream.novelty is not None)
-        and settings.new_normal != "never"
-    ):
-        stream.prepare_successor("run of alarms")
-    elif fit.presence.appeared:
-        stream.prepare_successor("change of channels")
     stream.configure()
     if not (drifted and was_certified):
         return []

@@ -7,21 +7,71 @@ import numpy as np
 
 from calibration.finite_sample import samples_to_certify
 from detector.arrays import Floats
+from detector.knowledge import Label
 from detector.pipeline.stream import Stream
-from detector.verdicts import STATES, Event, Status
+from detector.verdicts import REASONS, STATES, Event, Outcome, Status
 
 
-def close(stream: Stream, note: str | None) -> list[Event]:
-    if stream.knowledge:
-        stream.knowledge.close()
-    return stream.incidents.close(*now(stream), note)
+def conclude(stream: Stream) -> list[Event]:
+    """Put the episodes that have ended on record, and clear the incident if they were its last."""
+    incidents, episodes = stream.incidents, stream.decision.episodes
+    for k, episode in enumerate(episodes):
+        if episode.has_ended():
+            _record(stream, k)
+            episode.release()
+    if not incidents.raised or any(episode.is_told() for episode in episodes):
+        return []
+    outcome = incidents.raised.outcome or "recovered"
+    note = "the change is the new normal" if outcome == "new normal" else None
+    return incidents.close(*now(stream), note, outcome)
+
+
+def close(stream: Stream, note: str | None, outcome: Outcome = "reset") -> list[Event]:
+    """Clear the incident, whatever its channels are doing."""
+    record_open(stream)
+    stream.decision.release()
+    return stream.incidents.close(*now(stream), note, outcome)
+
+
+def label(stream: Stream, incident: int, given: Label | None) -> list[Event]:
+    """Raises `ValueError`, and has then changed nothing."""
+    stream.know().check_label(incident, given)
+    if is_open := bool(stream.incidents.raised) and stream.incidents.count == incident:
+        record_open(stream)
+    stream.know().label(incident, given, is_open)
+    return (
+        close(stream, "it was labelled normal", "labelled") if is_open and given == "normal" else []
+    )
+
+
+def record_open(stream: Stream) -> None:
+    for k, episode in enumerate(stream.decision.episodes):
+        if episode.is_told():
+            _record(stream, k)
+
+
+def _record(stream: Stream, k: int) -> None:
+    incidents, episode, raised = (
+        stream.incidents,
+        stream.decision.episodes[k],
+        stream.incidents.raised,
+    )
+    if raised is None:
+        return
+    if episode.worst.severity:
+        stream.know().record(incidents.count, *episode.describe(k, stream.novelty))
+    stream.know().tell(k)
+    is_first = raised.channels and raised.channels[0].name == stream.channels[k]
+    worst = _known(episode.extreme) if is_first else None
+    incidents.note_end("new normal" if episode.is_new_normal() else "recovered", worst)
 
 
 def band(stream: Stream) -> Floats:
     """Rows of each column's least and greatest normal level, and of its normal error; or NaN."""
     rows, fit = np.full((3, len(stream.channels)), math.nan), stream.fit
     if stream.novelty:
-        rows[:2, stream.novelty.readings.columns] = stream.novelty.normal_range()
+        readings = stream.novelty.readings
+        rows[:2] = np.where(stream.totals.is_total, math.nan, [readings.low, readings.high])
     if fit:
         variances, p = fit.estimator.innovation.Sigma_r.diagonal(), fit.sample.outputs
         deviations = np.sqrt(variances) * fit.sample.scale[:p]
@@ -77,6 +127,7 @@ def status(stream: Stream) -> Status:
         certified_in=certified_in,
         period=_known(stream.pace.period),
         notes=tuple(_caveats(stream)),
+        reason=REASONS[stream.decision.reason],
     )
 
 
@@ -92,7 +143,8 @@ def _caveats(stream: Stream) -> list[str]:
         notes.append("alarms rose above the promised rate, so the threshold is not certified")
     if stream.recurrence.broken:
         notes.append(_recurring(stream))
-    if (bar := stream.incidents.budget.bar) >= 2 and stream.incidents.budget.untimed < math.inf:
+    budget = stream.incidents.budget
+    if (bar := budget.bar(stream.novelty is None, False)) >= 2 and budget.untimed < math.inf:
         notes.append(f"after recent notices, a fault must be {bar:.1f} times as grave to be told")
     if model and model.B.size and len(fit.sample.columns) == fit.sample.outputs:
         assumed = "0" if model.K is None else "K times the estimate"

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from detector.arrays import Floats
 from detector.compiled import KERNEL
-from detector.pipeline import fitting, notices, reporting
+from detector.pipeline import fitting, notices, reporting, training
 from detector.pipeline.block import Block
 from detector.pipeline.recalibration import recalibrate
+from detector.pipeline.renewal import renew
 from detector.pipeline.stream import Stream
 from detector.prepare import finite
 from detector.verdicts import Event
@@ -77,32 +78,17 @@ def peek(stream: Stream, row: Floats) -> float | None:
 def settle(block: Block, t: int) -> list[Event]:
     """Do what the loop has stopped for, after row `t`."""
     stream, fit = block.stream, block.stream.fit
-    events = notices.announce(block, t) if stream.incidents.changed else []
-    if stream.knowledge and stream.knowledge.has_symptoms and stream.novelty:
-        stream.knowledge.note_symptoms(stream.novelty)
+    events = notices.announce(block, t) if stream.decision.is_due() else []
     if fit is None:
         return events
     if stream.pace.has_changed():
         stream.follow_pace()
-    if fit.presence.has_vanished():
-        stream.prepare_successor("change of channels")
-    elif block.outgrown:
-        stream.prepare_successor("run of alarms")
     if stream.recurrence.changed:
         events += reporting.withdraw_certificate(stream)
-    if (fit.policy.has_lasted() or _counter_woke(stream)) and not stream.is_held():
-        stream.collect("lasting change", stream.change_lengths[1])
-    elif stream.threshold.is_due(fit.policy):
+    if is_due := stream.threshold.is_due(fit.policy):
         events += recalibrate(stream)
+    renew(stream, block.outgrown, is_due)
     return events
-
-
-def _counter_woke(stream: Stream) -> bool:
-    """A meter that stood still in the warm-up has begun to count. That need not be waited out."""
-    fit, column = stream.fit, stream.novelty.readings.found_total if stream.novelty else -1
-    if fit is None or column < 0 or column in stream.baseline.counters.columns:
-        return False
-    return fit.policy.age > 0 and fit.policy.patience < math.inf
 
 
 def _prime(block: Block, start: int, stop: int) -> list[Event]:
@@ -114,19 +100,15 @@ def _prime(block: Block, start: int, stop: int) -> list[Event]:
             events += settle(block, start - 1) if due else []
         return events
     stream.pace.count(stop - start, block.times[stop - 1])
-    if stream.novelty:
-        stream.novelty.learn(block.rows[start:stop], block.times[start:stop])
+    training.learn(stream, block.rows[start:stop], block.times[start:stop])
     return events
 
 
 def _run(block: Block, start: int, stop: int, events: list[Event]) -> int:
-    stream, collection, due = block.stream, block.stream.collection, False
+    stream, collection = block.stream, block.stream.collection
     if collection:
         stop = min(stop, start + collection.room)
-    if stream.fit is None and stream.novelty is None and stream.knowledge is None:
-        stream.pace.count(stop - start, block.times[stop - 1])
-    else:
-        stop, due = _judge(block, start, stop)
+    stop, due = _judge(block, start, stop)
     if collection:
         collection.extend(block.rows[start:stop], block.times[start:stop])
     if due:

@@ -4,26 +4,29 @@
                        │  a lasting episode, other channels, or a threshold that keeps climbing
                        └─ collect a new warm-up while still judging ──fit──▶ judged
 
-`block` moves it through samples, `fitting` and `recalibration` make the turns, and `reporting` puts
-it into words. Every turn falls on a sample that the data alone decides, so any split into blocks
-gives the same verdicts.
+`block` moves it through samples, `fitting`, `recalibration` and `renewal` make the turns, and
+`reporting` puts it into words. Every turn falls on a sample that the data alone decides, so any
+split into blocks gives the same verdicts.
 """
 
 import math
 from dataclasses import field
+from typing import Self
 
 import numpy as np
 
 from detector.arrays import Floats
-from detector.compiled import State, compiled, derived, state
+from detector.compiled import State, compiled, derived, state, widened
+from detector.decision import Decision, Episode
 from detector.estimate import least_q
 from detector.incidents import Incidents
 from detector.knowledge import Knowledge, Limits
 from detector.learning import Audit, Collection, Purpose, Recurrence
+from detector.measures import Stretch
 from detector.novelty import Novelty
 from detector.pipeline.fit import Fit
 from detector.plant import Model
-from detector.prepare import Baseline, Pace, roles
+from detector.prepare import Baseline, Pace, Totals, roles
 from detector.settings import Settings, budget, is_familiar
 from detector.threshold import Promise, Threshold
 
@@ -40,6 +43,9 @@ class Stream(State):
     model: Model | None
     pace: Pace = field(default_factory=Pace)
     baseline: Baseline
+    totals: Totals
+    stretch: Stretch
+    decision: Decision
     fit: Fit | None = None
     threshold: Threshold = field(default_factory=Threshold)
     incidents: Incidents = field(default_factory=Incidents)
@@ -48,13 +54,25 @@ class Stream(State):
     novelty: Novelty | None = None
     knowledge: Knowledge | None = None
     collection: Collection | None = None
-    warns_early: bool = derived(False)
     may_relearn: bool = derived(False)
 
     def __post_init__(self) -> None:
         if self.fit:
             self.fit.measures.select(self.settings.measures, self.fit.sample.outputs)
         self.configure()
+
+    @classmethod
+    def blank(cls, channels: list[str], settings: Settings, model: Model | None) -> Self:
+        width = len(channels)
+        return cls(
+            channels=channels,
+            settings=settings,
+            model=model,
+            baseline=Baseline.blank(width, None, "UTC"),
+            totals=Totals.blank(width),
+            stretch=Stretch.blank(width),
+            decision=Decision(episodes=tuple(Episode() for _ in channels)),
+        )
 
     @property
     def state_code(self) -> int:
@@ -97,14 +115,27 @@ class Stream(State):
         return self.collection is None and self.model is None and not self.settings.freeze
 
     @compiled
-    def is_held(self) -> bool:
-        """Whether a limit or a label keeps the present from becoming the new normal."""
-        return self.knowledge is not None and self.knowledge.holds
+    def keeps_model(self) -> bool:
+        """Under the paper's rule the model alone sees a fault, so it must not learn a known one."""
+        return self.novelty is None and self.decision.is_held()
+
+    @compiled
+    def observe(self, row: Floats, time: float, after_gap: bool) -> None:
+        """Give a row to the stages that need no model."""
+        self.totals.advance(row, after_gap)
+        if self.novelty is not None:
+            self.novelty.observe(self.totals, time, after_gap, self.stretch)
+            if self.novelty.has_aged:
+                self.incidents.budget.forgive()
+
+    def cost(self, samples: int) -> float:
+        """Of `observe` and the decision to the interpreter, in multiplications."""
+        own = samples * (30 + 5 * len(self.channels))
+        return own + (self.novelty.cost(samples) if self.novelty else 0.0)
 
     def know(self) -> Knowledge:
         if self.knowledge is None:
             self.knowledge = Knowledge(limits=[Limits()] * len(self.channels))
-            self.knowledge.configure(self.settings.off_delay)
         return self.knowledge
 
     def set_limits(self, limits: list[Limits]) -> None:
@@ -125,11 +156,6 @@ class Stream(State):
         self.configure()
         return collection
 
-    def prepare_successor(self, purpose: Purpose) -> None:
-        """Collect a new warm-up beside the judging."""
-        if self.may_succeed:
-            self.collect(purpose, self.settings.warmup)
-
     def restart(self) -> None:
         """Drop all that was learned, and collect a warm-up."""
         outputs, inputs = self.roles
@@ -138,7 +164,8 @@ class Stream(State):
             self.baseline = Baseline.blank(width, settings.season, settings.timezone)
         else:
             self.baseline = Baseline.given(width, outputs + inputs, self.model, settings.timezone)
-        self.novelty, self.recurrence = None, Recurrence()
+        self.novelty, self.recurrence, self.totals = None, Recurrence(), Totals.blank(width)
+        self.decision = Decision(episodes=tuple(Episode() for _ in self.channels))
         self.replace_fit(None)
         self.collect("warm-up", settings.warmup)
 
@@ -146,6 +173,7 @@ class Stream(State):
         self.fit, self.audit = fit, Audit(self.audit.samples, self.audit.alarms)
         self.threshold.restart()
         self.incidents.evidence.restart()
+        self.stretch = Stretch.blank(len(self.channels))
         self.configure()
 
     def change_settings(self, settings: Settings, model: Model | None) -> None:
@@ -165,27 +193,21 @@ class Stream(State):
     def configure(self) -> None:
         """Tell each stage what the settings mean for it now."""
         settings, fit, collection = self.settings, self.fit, self.collection
-        self.incidents.configure(
-            settings.on_delay, settings.off_delay, settings.deadband, settings.spike
-        )
         familiar = is_familiar(settings, given=self.model is not None)
+        self.incidents.evidence.configure(settings.on_delay, settings.deadband, settings.spike)
         self.incidents.budget.configure(*budget(settings, familiar))
+        self.incidents.configure(settles=familiar)
+        patience = settings.new_normal_at(self.pace.seconds())
+        self.decision.configure(settings.off_delay, patience, bool(settings.keep_open))
         if not familiar:
             self.novelty = None
         elif self.novelty is None and (fit or collection):
-            self.novelty = Novelty.blank(self.roles[0])
-        self.warns_early = bool(settings.early_warning)
+            self.novelty = Novelty.blank(len(self.channels), self.roles[0])
         self.may_relearn = self.may_succeed and settings.new_normal != "never"
         if self.novelty:
             cycle = self.baseline.season.cycle if self.baseline.season else 0
-            patience = settings.new_normal_at(self.pace.seconds())
-            self.novelty.configure(
-                settings.memory, self.pace.plant_period, patience, settings.off_delay, cycle
-            )
-        if self.knowledge:
-            self.knowledge.configure(settings.off_delay)
-            if self.novelty:
-                self.novelty.set_least_changes(self.knowledge.least_changes)
+            cycle = cycle if fit or settings.early_warning else math.inf
+            self.novelty.configure(settings.memory, self.pace.plant_period, cycle)
         if season := self.baseline.season:
             season.configure(settings.freeze, relearns=settings.new_normal != "never")
         if fit:
@@ -201,8 +223,12 @@ class Stream(State):
             self.knowledge.set_limits([*self.knowledge.limits, Limits()])
         if self.collection:
             self.collection.add_channel()
-        if self.novelty and not self.model:
-            self.novelty = self.novelty.widened(self.roles[0])
+        width = len(self.channels)
+        self.totals = widened(self.totals, Totals.blank(width))
+        self.stretch = widened(self.stretch, Stretch.blank(width))
+        self.decision.add_channel()
+        if self.novelty:
+            self.novelty = widened(self.novelty, Novelty.blank(width, self.roles[0]))
             self.configure()
         if self.fit and not self.model:
             self.fit.presence.add_channel(len(self.channels) - 1)

@@ -10,7 +10,7 @@ from detector.arrays import Bools, Floats, Vector
 from detector.compiled import State, compiled, derived, state
 from detector.plant import Model
 from detector.prepare.cleaning import hold
-from detector.prepare.counters import Counters, is_counter
+from detector.prepare.counters import Counters
 from detector.prepare.season import Season
 
 
@@ -55,11 +55,11 @@ class Baseline(State):
         self.counters.write_totals(row, self.values)
 
     def fit(
-        self, rows: Floats, times: Floats, breaks: Bools, may_count: Sequence[int] | None
+        self, rows: Floats, times: Floats, breaks: Bools, totals: Sequence[int] | None
     ) -> Floats:
-        """Find the counters among `may_count`, level the season, and return what is left."""
-        if may_count is not None:
-            self.counters = Counters.of([j for j in may_count if is_counter(rows[:, j])])
+        """Take these `totals`, if any are given, level the season, and return what is left."""
+        if totals is not None:
+            self.counters = Counters.of(totals)
             self.values = np.zeros(self.width)
         counters, season = self.counters, self.season
         reduced = rows.copy() if season is None else rows - season.at(times)

@@ -1,4 +1,4 @@
-"""Channels that only ever rise, as a meter's total does. They are judged by their increments."""
+"""The totals that a model knows as such. It predicts their increments."""
 
 import math
 from collections.abc import Sequence
@@ -6,21 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from detector.arrays import HUGE, Bools, Floats, IntVector, Vector
+from detector.arrays import HUGE, ROUNDING, Floats, IntVector, Vector
 from detector.compiled import State, compiled, state
+from detector.constants import RESET
 from detector.prepare.cleaning import finite
-
-FEWEST_RISES, MOST_RESETS = 10, 0.01
-RESET = 0.5  # a fall to under this share of the total, and not below 0, is a reset
-
-
-def is_counter(values: Floats) -> bool:
-    values = values[~np.isnan(values)]
-    steps = np.diff(values)
-    falls = steps < 0
-    if (steps > 0).sum() < FEWEST_RISES or falls.mean() > MOST_RESETS:
-        return False
-    return bool(_resets(values[:-1][falls], values[1:][falls]).all())
 
 
 @state
@@ -53,11 +42,9 @@ class Counters(State):
             self.totals[i] = math.nan
 
     def increments(self, rows: Floats) -> Floats:
-        """Those of a warm-up's rows."""
+        """Those of a warm-up's rows, less the digits that a large total's float has lost."""
         now = rows[:, self.columns]
         before = finite(np.vstack([np.full(len(self.columns), math.nan), now[:-1]]))
-        return np.where(_resets(before, now), math.nan, now - before)
-
-
-def _resets(before: Floats, now: Floats) -> Bools:
-    return (now >= 0) & (now < RESET * before)
+        increments = np.where((now >= 0) & (now < RESET * before), math.nan, now - before)
+        last_digit = 10 ** np.ceil(np.log10(ROUNDING * np.fmax.reduce(abs(now), initial=1e-100)))
+        return np.asarray(np.round(increments / last_digit) * last_digit)

@@ -8,11 +8,11 @@ import msgspec
 
 from detector.measures import NAMES
 from detector.pipeline import Stream
-from detector.snapshot import fields, version1
+from detector.snapshot import fields, version1, version2
 from detector.snapshot.moves import follow_moves
 
-FORMAT_VERSION = 2
-MIGRATIONS = {1: version1.migrate}  # each to the version after it
+FORMAT_VERSION = 3
+MIGRATIONS = {1: version1.migrate, 2: version2.migrate}  # each to the version after it
 _HEADER = struct.Struct("<4sHI")
 _MAGIC = b"TFDS"
 

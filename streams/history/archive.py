@@ -15,7 +15,7 @@ from typing import NamedTuple
 from streams.errors import InputError
 from streams.history.chunks import Chunk, thinned
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = 0x54464E48
 PAGE = 4096
 FILLED = 0.8  # of the size: the rest is for SQLite's log, and for a write on its way
@@ -70,6 +70,7 @@ class Archive:
             database.executescript(
                 f"{'' if version else SCHEMA} PRAGMA journal_mode = WAL;"
                 f"PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = {self._log_bytes};"
+                f"PRAGMA user_version = {FORMAT_VERSION};"
                 f"PRAGMA wal_autocheckpoint = {self._log_bytes // PAGE};"
             )
             self._bytes = {kind: collections.Counter[str]() for kind in Kind}

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,21 +14,25 @@ from detector.arrays import HUGE, Floats, Ints
 FIGURES = 3  # time, score and threshold come first in a row
 BUCKET = 32  # samples, which an envelope has two rows for
 
+Withheld = tuple[float, float, str]
+
 
 @dataclass(frozen=True)
 class Chunk:
     """A row has the figures, the channels' values, and then those that were expected.
 
-    A row of `bands` has a time, and the detector's `band` from then on.
+    A row of `bands` has a time, and the detector's `band` from then on. `withheld` has the first
+    and the last time of each stretch of trouble that was not told, and the reason.
     """
 
     channels: tuple[str, ...]
     rows: Floats
     bands: Floats
+    withheld: Sequence[Withheld] = ()
 
     def to_bytes(self) -> bytes:
         arrays = (array.astype("<f8", copy=False).tobytes() for array in (self.rows, self.bands))
-        data = msgspec.msgpack.encode((self.channels, *arrays))
+        data = msgspec.msgpack.encode((self.channels, *arrays, self.withheld))
         return zlib.crc32(data).to_bytes(4) + data
 
     @classmethod
@@ -35,11 +40,12 @@ class Chunk:
         """None if it is damaged."""
         if zlib.crc32(data := memoryview(sealed)[4:]).to_bytes(4) != sealed[:4]:
             return None
-        channels, rows, bands = msgspec.msgpack.decode(data)
+        channels, rows, bands, *withheld = msgspec.msgpack.decode(data)  # version 1 had none
         return cls(
             tuple(channels),
             np.frombuffer(rows, "<f8").reshape(-1, FIGURES + 2 * len(channels)),
             np.frombuffer(bands, "<f8").reshape(-1, 1 + 3 * len(channels)),
+            [(first, last, reason) for spans in withheld for first, last, reason in spans],
         )
 
     def table(self, channels: list[str]) -> Floats:
@@ -70,7 +76,29 @@ def thinned(chunks: list[Chunk]) -> Chunk:
     bands = np.vstack([chunk.bands for chunk in chunks])[:: BUCKET // 4]
     if len(rows) > 2:
         rows = envelope(rows, np.arange(0, len(rows), BUCKET))
-    return Chunk(chunks[0].channels, rows, bands)
+    withheld = [span for chunk in chunks for span in chunk.withheld]
+    return Chunk(chunks[0].channels, rows, bands, joined(withheld, rows[:, 0]))
+
+
+def within(spans: Iterable[Withheld], start: float, end: float) -> list[Withheld]:
+    cut = ((float(max(a, start)), float(min(b, end)), reason) for a, b, reason in spans)
+    return [span for span in cut if span[0] <= span[1]]
+
+
+def joined(spans: Iterable[Withheld], times: Floats) -> list[Withheld]:
+    """Those with one reason are one where none of these `times` lies between them.
+
+    >>> joined([(0, 1, "budget"), (2, 3, "budget"), (5, 6, "budget")], np.arange(7.0))
+    [(0, 3, 'budget'), (5, 6, 'budget')]
+    """
+    times, result = np.sort(times), list[Withheld]()
+    for first, last, reason in sorted(spans):
+        start, end, before = result[-1] if result else (first, last, None)
+        if reason == before and times.searchsorted(end, "right") >= times.searchsorted(first):
+            result[-1] = start, max(end, last), reason
+        else:
+            result.append((first, last, reason))
+    return result
 
 
 def envelope(rows: Floats, starts: Ints) -> Floats:

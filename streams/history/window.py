@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from detector.arrays import Floats
-from streams.history.chunks import FIGURES, Chunk, envelope
+from streams.history.chunks import FIGURES, Chunk, Withheld, envelope, joined, within
 
 LINES = ("channels", "expected", "low", "high")
 
@@ -28,7 +28,9 @@ class Window:
         """Each chunk comes with whether it is an envelope. `extent` is that of their times."""
         tables, count, thinned = [np.zeros((0, FIGURES + len(LINES) * len(channels)))], 0, False
         span = max(self.start, extent[0]), min(self.end, extent[1])
+        withheld: list[Withheld] = []
         for chunk, is_envelope in chunks:
+            withheld += chunk.withheld
             table = chunk.table(channels)
             tables.append(table[(table[:, 0] >= self.start) & (table[:, 0] <= self.end)])
             count += len(tables[-1])
@@ -41,11 +43,13 @@ class Window:
         columns = table[np.argsort(table[:, 0], kind="stable")].T.tolist()
         time, score, threshold = columns[:FIGURES]
         lines = iter(columns[FIGURES:])
+        withheld = joined(within(withheld, time[0], time[-1]), table[:, 0]) if time else []
         return {
             "time": time,
             "score": score,
             "threshold": threshold,
             **{line: {name: next(lines) for name in channels} for line in LINES},
+            "withheld": [{"from": a, "to": b, "reason": reason} for a, b, reason in withheld],
             "thinned": thinned or is_reduced,
         }
 

@@ -114,6 +114,9 @@ class NamedDetector:
             "measure": event.measure,
             "channels": [dataclasses.asdict(blame) for blame in event.channels],
             "note": event.note,
+            "repeat": event.repeat,
+            "outcome": event.outcome,
+            "worst": event.worst,
         }
 
     def summary(self) -> dict[str, Any]:

@@ -33,7 +33,7 @@ class Item:
     def of(cls, notice: Notice, zone: tzinfo) -> Self:
         event, silent = notice["event"], notice["kind"] == "silent"
         note = notice["note"] or ""
-        recovered = not note or note.startswith("heard again")
+        recovered = notice.get("outcome") == "recovered"
         headline = {
             "raised": "is silent" if silent else "has an incident",
             "worsened": "has got worse",

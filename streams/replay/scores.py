@@ -8,10 +8,10 @@ import polars as pl
 
 from detector import Verdicts
 from detector.arrays import Floats
-from detector.verdicts import STATES
+from detector.verdicts import REASONS, STATES
 from streams.text import CALENDAR_FROM, spreadsheet_text
 
-HEADER = b"stream,time,state,q,threshold,score,alarm\n"
+HEADER = b"stream,time,state,q,threshold,score,alarm,reason\n"
 
 
 class Scribe:
@@ -48,6 +48,7 @@ def _append(path: Path, stream: str, first: int, times: Floats | None, verdicts:
         threshold=pl.Series(verdicts.threshold, nan_to_null=True),
         score=pl.Series(verdicts.score, nan_to_null=True),
         alarm=pl.Series(verdicts.alarm).cast(pl.UInt8),
+        reason=pl.Series(REASONS).gather(verdicts.reason_codes),
     )
     with path.open("ab") as file:
         frame.write_csv(file, include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.fZ")

@@ -136,11 +136,18 @@ def _incidents(events: list[Notice], total: int) -> Iterator[str]:
             f"{c['name']} {c['value']:.5g}, expected {c['expected']:.5g} ({c['share']:.0%})"
             for c in blamed
         )
-        yield f"    {when}  {length}, by {event['measure']}: {blame}"
+        yield f"    {when}  {length}, by {event['measure']}: {blame}{_ending(end)}"
         if event["measure"] != "q":  # whose sentence says no more than the blame
             yield f"      {event['note']}"
     if (more := total - sum(event["event"] == "raised" for event in listed)) > 0:
         yield f"    and {more:,} more: see --events"
+
+
+def _ending(cleared: Notice | None) -> str:
+    if cleared is None:
+        return ""
+    worst = "" if cleared["worst"] is None else f"; at worst {cleared['worst']:.5g}"
+    return worst if cleared["outcome"] == "recovered" else f"{worst}; {cleared['outcome']}"
 
 
 def _labels(figures: dict[str, Any]) -> Iterator[str]:

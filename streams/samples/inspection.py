@@ -11,18 +11,22 @@ FAR_BELOW_ZERO = 0.25  # or this many, if it is negative and they are not
 FEWEST_OTHERS = 4  # different values
 MOST_CODES, CODES_A_SIDE = 24, 3
 FEWEST_CONSTANT = 30
+# What a 16-bit register reads for −1 if it is taken to be unsigned, in its usual units.
+WRAPS, NEAR_WRAP = 65_536 / 10.0 ** np.arange(4), 0.01
 
 
 @dataclass
 class Inspection:
     """`codes` has, for each channel, the values that lay far outside the rest, and how often.
 
-    They are only named. One that was dropped unasked might have been the fault.
+    They are only named. One that was dropped unasked might have been the fault. `wraps` has the
+    values at which channels seem to wrap around.
     """
 
     codes: dict[str, dict[float, int]] = field(default_factory=dict)
     constants: dict[str, float] | None = field(default_factory=dict)
     samples: int = 0
+    wraps: dict[str, float] = field(default_factory=dict)
 
     def add(self, channels: tuple[str, ...], rows: Floats) -> None:
         """Rows of a few dozen samples or more."""
@@ -34,6 +38,10 @@ class Inspection:
                 self.constants.setdefault(n, v) != v for n, v in pairs
             )
             self.constants = None if moved else self.constants
+        for place in np.flatnonzero((low >= 0) & (low < NEAR_WRAP * high)).tolist():
+            for wrap in WRAPS[(high[place] < WRAPS) & (high[place] > (1 - NEAR_WRAP) * WRAPS)]:
+                if _wraps(rows[:, place] / wrap):
+                    self.wraps[channels[place]] = float(wrap)
         suspect = (low < high) & _is_round(np.array([low, high])).any(axis=0)
         if suspect.any():  # few have a hole at an end of their range: only those are looked into
             margin = FAR_BELOW_ZERO / (1 + FAR_BELOW_ZERO) * (high / 2 - low / 2)
@@ -54,6 +62,12 @@ class Inspection:
                 f"values far outside the rest keep coming, and are judged: {', '.join(places[:6])}"
                 f"{', ...' * (len(places) > 6)}. If they mean no reading, give --missing {flag}"
             )
+        notes += [
+            f"{name} goes from near 0 to just under {wrap:.10g} and back, as a signed register "
+            f"does that is read as unsigned. Mend that at the source, or give {name} a range of "
+            "valid values"
+            for name, wrap in list(self.wraps.items())[:CODES_A_SIDE]
+        ]
         if self.constants and self.samples >= FEWEST_CONSTANT:
             notes.append(
                 "every channel has been constant so far. If the readings are elsewhere in the "
@@ -73,6 +87,13 @@ class Inspection:
             recurring = {n: {c: k for c, k in cs.items() if k > 1} for n, cs in self.codes.items()}
             kept = [(name, codes) for name, codes in recurring.items() if codes][:MOST_CODES]
             self.codes = {name: dict(list(codes.items())[:MOST_CODES]) for name, codes in kept}
+
+
+def _wraps(shares: Floats) -> bool:
+    """Whether several different values lie just under 1 and just over 0, and none between."""
+    values = np.unique(shares[~np.isnan(shares)])
+    below, above = (values < NEAR_WRAP).sum(), (values > 1 - NEAR_WRAP).sum()
+    return bool(min(below, above) > 1 and below + above == len(values))
 
 
 def _outlying(values: Floats) -> list[float]:

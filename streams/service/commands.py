@@ -194,7 +194,9 @@ def _recorded(command: Command, event: str, done: str, now: Moment, **more: Any)
         "event": event,
         "kind": "action",
         "time": format_time(round(now.wall, 3)),
-        **dict.fromkeys(("sample", "q", "threshold", "score", "measure")),
+        **dict.fromkeys(
+            ("sample", "q", "threshold", "score", "measure", "repeat", "outcome", "worst")
+        ),
         "channels": [],
         "note": f"{done}: {command.note}" if command.note else done,
     }

@@ -21,7 +21,7 @@ from streams.service.live import Judging, LiveStream, Shelves, StreamTable
 from streams.text import printable
 from streams.topics import matches
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Row(NamedTuple):
@@ -63,7 +63,8 @@ def _read(stored: bytes) -> _State:
         raise ValueError(
             f"the checkpoint has version {version}; this release reads {FORMAT_VERSION}"
         )
-    return msgspec.msgpack.decode(stored, type=_State)
+    state = msgspec.msgpack.decode(stored, type=_State)
+    return msgspec.structs.replace(state, version=FORMAT_VERSION)
 
 
 class _Version(msgspec.Struct):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from streams.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 APPLICATION_ID = 0x54464E43
 DATABASE, LOCK = "state.db", "lock"
 

@@ -43,7 +43,8 @@ class Store:
     """With no folder it lives in memory, and serves as the outbox alone.
 
     A folder is only read until `begin_writing`, so that one found damaged is left as it was.
-    One of an older `version` becomes current with the first commit, which must rewrite all of it.
+    One of an older `version` becomes current with the first commit. For version 1, that commit
+    must rewrite all of it.
     """
 
     def __init__(self, folder: Path | None, history: int) -> None:
@@ -166,9 +167,10 @@ class Store:
 
     def _write(self, database: sqlite3.Connection, batch: Batch) -> int:
         run, number = database.execute, self.batch
-        if self.version != layout.FORMAT_VERSION:
+        if self.version == 1:
             run("DELETE FROM memory")  # which also begins the transaction that the pragma is in
             run("DELETE FROM journal")
+        if self.version != layout.FORMAT_VERSION:
             run(f"PRAGMA user_version = {layout.FORMAT_VERSION}")
         for table, items in (("journal", batch.entries), ("receipts", batch.marks)):
             if items:

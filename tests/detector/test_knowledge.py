@@ -138,6 +138,7 @@ def test_normal_clears_an_open_incident_and_can_be_taken_back():
     feed.play(60, 40.0)
     (cleared,) = feed.label("normal")
     assert (cleared.event, cleared.note) == ("cleared", "it was labelled normal")
+    assert cleared.outcome == "labelled"
     assert feed.play(200, 40.0) + feed.play(2500) + feed.episode(40.0) + feed.episode(40.0) == []
     feed.label(None)
     assert feed.play(500) == []
@@ -179,7 +180,7 @@ def test_a_fault_is_never_the_new_normal(familiar):
 
 
 def test_a_fault_that_has_become_the_new_normal_is_raised_again():
-    feed = mature()
+    feed = mature(new_normal=1000)
     incident = feed.play(3000, 40.0)[0].incident
     assert not feed.detector.status().active
     feed.label("fault", incident)
@@ -234,3 +235,64 @@ def test_what_cannot_be_labelled():
         feed.label("fault", 1)
     with pytest.raises(ValueError, match="only the config"):
         feed.label("normal")
+
+
+def test_only_the_labelled_symptom_is_excused_and_only_near_its_level():
+    def overloaded(x):
+        return 150 + np.random.default_rng(0).normal(size=len(x))
+
+    def labelled():
+        feed = mature(source=compressor(0) * [0.95, 1] + [5, 0])
+        assert feed.play(60, overloaded)
+        feed.label("normal")
+        assert feed.play(100, overloaded) + feed.play(2000) == []
+        return feed
+
+    assert labelled().play(400, overloaded) == []
+    assert labelled().play(400, lambda x: np.where(x < 50, x + 95, x))
+    assert labelled().play(400, lambda x: np.where(x > 50, x - 95, x))
+    assert labelled().play(400, lambda x: np.where(x > 50, x - 50, x))
+
+
+def test_a_long_labelled_fault_is_told_again_a_day_later():
+    feed = mature()
+    thaw = lambda x: x + 60 * np.sin(np.linspace(0, np.pi, len(x)))  # noqa: E731
+    feed.label("fault", feed.episode(thaw, 400, rest=1000)[0].incident)
+    assert [feed.episode(thaw, 400, rest=1000)[0].event for _ in range(6)] == ["raised"] * 6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_channel_beyond_its_limit_hides_no_fault_of_another(seed):
+    feed = mature(seed, Limits(high=20), source=np.random.default_rng(seed).normal(size=(9000, 2)))
+    feed.rows[4000:, 0] += 40
+    assert feed.play(3000)[0].measure == "limit"
+    told, *_ = feed.play(500, lambda x: 3 * x, column=1)
+    assert (told.event, told.channels[0].name) == ("worsened", "b")
+
+
+def test_a_limit_near_the_noise_has_a_deadband():
+    rows = np.random.default_rng(0).normal(size=(14_080, 2))
+    feed = mature(limits=Limits(high=2.3), source=rows)
+    assert (rows[4000:, 0] > 2.3).sum() > 90
+    assert len(feed.play(10_080)) <= 2
+    assert feed.detector.status().active
+    feed.rows, feed.at = np.vstack([rows, rows]), len(rows)
+    feed.play(50, lambda x: x - 4)
+    assert not any(episode.is_breached() for episode in feed.detector._stream.decision.episodes)
+
+
+@MODES
+def test_the_rule_that_withholds_is_named(familiar):
+    def reason(feed, fault):
+        assert feed.play(5, fault) == []
+        return feed.detector.status().reason
+
+    assert mature(familiar=familiar).detector.status().reason is None
+    assert reason(mature(limits=Limits(direction="up"), familiar=familiar), -40.0) == "direction"
+    assert reason(mature(limits=Limits(least_change=70), familiar=familiar), 40.0) == "least change"
+    feed = mature(familiar=familiar)
+    feed.episode(40.0)
+    feed.label("normal")
+    assert reason(feed, 40.0) == "label"
+    feed.play(100)
+    assert feed.detector.status().reason is None

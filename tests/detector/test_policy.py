@@ -12,7 +12,7 @@ SCORES = {".": 0.1, "-": 0.9, "!": 2.0}
 
 def phases(timeline, smoothed, familiarity=Familiarity.NONE):
     evidence, policy = Evidence(), Policy()
-    evidence.configure(deadband=0.2)
+    evidence.configure(3, 0.2, 10.0)
     for mark in timeline:
         evidence.advance(SCORES[mark], smoothed)
         policy.advance(evidence, familiarity)

@@ -16,6 +16,7 @@ from benchmarks.rig import until
 from detector import Detector
 from detector.detector import HostedDetector
 from detector.snapshot import moves
+from detector.snapshot.container import FORMAT_VERSION
 from tests.releases import interface, stored
 
 HERE = Path(__file__).parent
@@ -76,7 +77,7 @@ def test_a_snapshot_of_version_1_keeps_its_model_its_threshold_and_its_incident(
         assert (first.event, first.incident) == (expected["event"], expected["incident"])
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, FORMAT_VERSION])
 def test_a_damaged_snapshot_is_refused(version):
     whole = CASES["learned/incident"].snapshot
     whole = whole if version == 1 else Detector.from_bytes(whole).to_bytes()
@@ -97,7 +98,7 @@ def test_fields_may_come_go_and_move_with_no_new_version(monkeypatch):
     del tree["pace"]["by_arrival"]
     tree["incidents"]["run"] = tree["incidents"]["evidence"].pop("run")
     monkeypatch.setitem(moves.MOVES, "incidents.run", "incidents.evidence.run")
-    assert Detector.from_bytes(sealed(tree, 2)).to_bytes() == current
+    assert Detector.from_bytes(sealed(tree, FORMAT_VERSION)).to_bytes() == current
 
 
 @pytest.fixture

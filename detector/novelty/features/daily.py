@@ -1,102 +1,109 @@
 """A level that is familiar, but not at this time of day.
 
-Each hour has a range. An hour is judged together with the two beside it, which also covers summer
-time. A channel has a daily cycle if some hour's range lies wholly above another's.
+Each hour has a running mean and a mean deviation. A reading is measured from the nearest mean of
+its hour and the two beside it, which also covers summer time, and in their largest deviation.
 """
 
-import dataclasses
 import math
+from typing import Self
 
-from detector.arrays import Vector
+import numpy as np
+
+from detector.arrays import Matrix, Vector
 from detector.compiled import compiled, derived, state, subroutine
-from detector.novelty.features.feature import HIGH, LOW, RESOLUTIONS, Feature
+from detector.constants import FEWEST_DAYS, FLOOR, PROFILE, SHARE
+from detector.novelty.features.feature import Feature
+from detector.novelty.memory import HIGH, LOW, Memory
 from detector.novelty.readings import Readings
-from detector.novelty.symptom import Symptom
+from detector.novelty.symptom import Condition, Symptom
 from detector.prepare import FARTHEST
 
 HOURS = 24
-DAY_SHARE = 0.5  # of the whole range: the unit
-FEWEST_DAYS = 2.0
-DAY_DOUBT = 2.0  # after this many days, the hours' own range is added to the unit; then less
 
 
 @state
 class Daily(Feature):
-    """The channel was first read at the time `since`. With no time, the `hour` is −1."""
+    """Each hour has been watched for so many `hours`, and all of them for the `total`.
 
-    name, cells = "time of day", 2 * HOURS
+    With no time, the present `hour` is −1. `share` is the part of an hour that this sample is.
+    """
 
-    since: Vector
+    name = "time of day"
+
+    mean: Matrix
+    deviation: Matrix
+    hours: Matrix
+    total: Vector
+    last: float = math.nan
     hour: int = derived(-1)
+    share: float = derived(0.0)
 
-    @compiled
-    def prepare(self, readings: Readings) -> None:
-        self.hour = _hour(readings.time) if abs(readings.time) < FARTHEST else -1
-
-    @compiled
-    def excess(self, readings: Readings, j: int) -> float:
-        if self.hour < 0:
-            return 0.0
-        if readings.count[j] == 1 or not self.since[j] or readings.time < self.since[j]:
-            self.since[j] = readings.time
-        now, hour = readings.median[j], self.hour
-        above = self.envelope.see(j, 2 * hour + HIGH, now)
-        excess = max(above, self.envelope.see(j, 2 * hour + LOW, -now))
-        return self._beyond_hours(readings, j, excess) if excess > 0 else 0.0
-
-    @subroutine
-    def _beyond_hours(self, readings: Readings, j: int, excess: float) -> float:
-        now, hour, days = readings.median[j], self.hour, (readings.time - self.since[j]) / 86_400
-        if excess == math.inf or days < FEWEST_DAYS:
-            return 0.0
-        high, low = self._near(j, hour, HIGH), -self._near(j, hour, LOW)
-        if low <= now <= high:
-            return 0.0
-        unit = DAY_SHARE * self._whole_range(j) + (high - low) * DAY_DOUBT / days
-        return max(now - high, low - now) / max(unit, RESOLUTIONS * readings.resolution[j])  # type: ignore[no-any-return]
-
-    @compiled
-    def edge(self, readings: Readings, j: int) -> float:
-        hour = _hour(readings.time)
-        return max(min(readings.median[j], self._near(j, hour, HIGH)), -self._near(j, hour, LOW))
-
-    def symptom(self, readings: Readings, j: int) -> Symptom:
-        return dataclasses.replace(super().symptom(readings, j), hour=readings.time / 3600 % HOURS)
-
-    @subroutine
-    def adopt(self, j: int) -> None:
-        """The hours that the change has not reached yet would each be news."""
-        self.forget(j)
-        self.since[j] = 0.0
-
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
-        high, low = (self._near(j, _hour(readings.time), side) for side in (HIGH, LOW))
-        return (
-            f"{name} is {readings.median[j]:.5g}; "
-            f"at this time of day it has been between {0 - low:.5g} and {high:.5g}"
+    @classmethod
+    def blank(cls, channels: int) -> Self:
+        mean, deviation, hours = np.zeros((3, channels, HOURS))
+        memory = Memory.blank(channels, cls.cells, cls.sizes, cls.lag)
+        return cls(
+            memory=memory, mean=mean, deviation=deviation, hours=hours, total=np.zeros(channels)
         )
 
     @compiled
-    def _near(self, j: int, hour: int, side: int) -> float:
-        extreme = -math.inf
-        for other in range(hour - 1, hour + 2):
-            extreme = max(extreme, self.envelope.familiar[j, 2 * (other % HOURS) + side])
-        return extreme
+    def prepare(self, readings: Readings) -> None:
+        time, last, self.last = readings.time, self.last, readings.time
+        self.hour = math.floor(time / 3600) % HOURS if abs(time) < FARTHEST else -1
+        self.share = min(time - last, 3600.0) / 3600 if time > last else 0.0
+
+    @compiled
+    def watch(self, readings: Readings, j: int) -> None:
+        now, hour, span = readings.median[j], self.hour, readings.span(j)
+        if hour < 0 or not span > 0:
+            return
+        if self.total[j] > FEWEST_DAYS * HOURS:
+            distance, deviation = self._from_usual(j, now)
+            distance /= deviation + 2 * FLOOR * span + readings.least(j)
+            self.see(j, HIGH, distance, 0.0)
+            self.see(j, LOW, -distance, 0.0)
+        if self.share and not readings.is_far[j]:
+            self.total[j] += self.share
+            self.hours[j, hour] = min(self.hours[j, hour] + self.share, PROFILE)
+            gain = self.share / self.hours[j, hour]
+            mean = self.mean[j, hour] = self.mean[j, hour] + gain * (now - self.mean[j, hour])
+            self.deviation[j, hour] += gain * (abs(now - mean) - self.deviation[j, hour])
 
     @subroutine
-    def _whole_range(self, j: int) -> float:
-        """Infinite for a channel with no daily cycle."""
-        top = highest_low = -math.inf
-        bottom = lowest_high = math.inf
+    def review(self, readings: Readings, j: int, length: float) -> None:
+        self.memory.review_range(j, 0, SHARE, 1.0, self.caution(readings, j, HIGH, length))
+
+    @subroutine
+    def change(self, readings: Readings, j: int) -> float:
+        return self._from_usual(j, readings.median[j])[0]
+
+    @subroutine
+    def adopt(self, readings: Readings, j: int, blocks: int) -> None:
+        """The hours that the change has not reached yet would each be news."""
+        self.forget(j)
+
+    @subroutine
+    def forget(self, j: int) -> None:
+        self.memory.forget(j)
+        self.total[j] = 0.0
         for hour in range(HOURS):
-            high = self.envelope.familiar[j, 2 * hour + HIGH]
-            low = -self.envelope.familiar[j, 2 * hour + LOW]
-            if low <= high:
-                top, highest_low = max(top, high), max(highest_low, low)
-                bottom, lowest_high = min(bottom, low), min(lowest_high, high)
-        return top - bottom if highest_low > lowest_high else math.inf
+            self.hours[j, hour] = 0.0
 
+    def condition(self, readings: Readings, j: int, symptom: Symptom) -> Condition:
+        half = symptom.level - symptom.change / 2
+        low, high = (half, math.inf) if symptom.change > 0 else (-math.inf, half)
+        return Condition(self.name, j, low, high, hour=symptom.time / 3600 % HOURS)
 
-@compiled
-def _hour(time: float) -> int:
-    return math.floor(time / 3600) % HOURS
+    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+        now = readings.median[j]
+        usual = now - self.change(readings, j)
+        return f"{name} is {now:.5g}; at this time of day it is usually near {usual:.5g}"
+
+    @compiled
+    def _from_usual(self, j: int, now: float) -> tuple[float, float]:
+        low, high, deviation = math.inf, -math.inf, 0.0
+        for hour in (self.hour - 1 if self.hour else HOURS - 1, self.hour, (self.hour + 1) % HOURS):
+            if self.hours[j, hour]:
+                low, high = min(low, self.mean[j, hour]), max(high, self.mean[j, hour])
+                deviation = max(deviation, self.deviation[j, hour])
+        return now - min(max(now, low), high) if low <= high else 0.0, deviation

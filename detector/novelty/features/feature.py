@@ -5,142 +5,157 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from detector.arrays import Vector
+from detector.arrays import IntVector, Vector
 from detector.compiled import State, compiled, derived, state, subroutine
-from detector.novelty.envelope import Envelope
-from detector.novelty.margin import Margin
+from detector.constants import FACTOR, GROSS, INSIDE, NEWBORN, SIGHTINGS, WIDE, YOUNG
+from detector.novelty.memory import HIGH, LOW, Memory
 from detector.novelty.readings import Readings
-from detector.novelty.symptom import Symptom
-
-HIGH, LOW = 0, 1  # the cells of a range: its top, and its bottom with the sign turned
-TRUSTED = 400  # samples, before which most features say nothing
-SURELY = 0.8  # of the way out to a fault: its like is known even if it is a little milder
-RESOLUTIONS = 2.0  # no unit is less than this many of a channel's least steps
+from detector.novelty.symptom import Condition, Kind, Symptom
 
 
 @state
 class Feature(State):
-    """One aspect of each channel's behaviour, with the envelope that it keeps to in health.
+    """One aspect of each channel's behaviour, with the memory of what it has been.
 
-    A feature gives its excess over that envelope in a unit of its own, such that 1 would be notable
-    on a steady channel. Over the margin, that is the `severity`: above 1, it is unfamiliar. Its own
-    fields are vectors with an entry for each channel, which begin at 0.
+    Its `severity` is its excess over the edge, in margins, and `cell` is where that is. Above 1 it
+    is unfamiliar. Its own fields have an entry for each channel, and begin at 0.
     """
 
     name: ClassVar[str]  # in events and in snapshots
-    kind: ClassVar[str] = "anomaly"  # of the incidents that it raises
-    cells: ClassVar[int] = 1  # of its envelope, for each channel
+    cells: ClassVar[int] = 2  # of its memory, for each channel
+    sizes: ClassVar[bool] = False  # whether they are compared by their ratios
+    lag: ClassVar[int] = 1
 
-    envelope: Envelope
-    margin: Margin
-    trusted: int = derived(TRUSTED)
-    abrupt: bool = derived(False)  # whether the end of a fault may move it as much as the start
-    directed: bool = derived(True)  # whether the sign of its `change` is the channel's
+    memory: Memory
     severity: Vector = derived()
+    cell: IntVector = derived()
+    beyond: bool = derived(False)  # whether any channel has a severity
 
     def __post_init__(self) -> None:
-        self.severity = np.zeros(len(self.margin.size))
+        p = len(self.memory.edge)
+        self.severity, self.cell = np.zeros(p), np.zeros(p, np.int64)
 
     @classmethod
     def blank(cls, channels: int) -> Self:
-        own = {name: np.zeros(channels) for name in cls.stored if name not in Feature.stored}
-        return cls(
-            envelope=Envelope.blank(channels, cls.cells), margin=Margin.blank(channels), **own
-        )
+        own = {name: np.zeros(channels) for name, hint in cls.stored.items() if hint is Vector}
+        return cls(memory=Memory.blank(channels, cls.cells, cls.sizes, cls.lag), **own)
 
     @compiled
     def prepare(self, readings: Readings) -> None:
-        """Do what concerns all channels at once, before each one's `excess`."""
+        """Do what concerns all channels at once, before each is watched."""
 
     @compiled
-    def excess(self, readings: Readings, j: int) -> float:
-        """Take a channel's present reading, show the envelope its value, and return the excess."""
-        return 0.0
+    def watch(self, readings: Readings, j: int) -> None:
+        """Take a channel's present reading, and `see` what follows from it."""
+
+    @subroutine
+    def review(self, readings: Readings, j: int, length: float) -> None:
+        """Find a channel's edges and margins, from blocks of this length."""
+        for cell in range(self.memory.edge.shape[1]):
+            caution = self.caution(readings, j, cell, length)
+            self.memory.review_size(j, cell, FACTOR, 0.0, caution, 0.0)
+
+    @subroutine
+    def close_block(self, readings: Readings, merges: bool) -> None:
+        self.memory.close_block(merges)
+
+    @compiled
+    def gravest(self, j: int) -> float:
+        """On a channel that has been still, a feature could reach any severity."""
+        return GROSS
+
+    @compiled
+    def kind(self, j: int) -> Kind:
+        return Kind.LEVEL
+
+    @compiled
+    def is_abrupt(self, j: int) -> bool:
+        """Whether the end of a fault may move it as much as the start."""
+        return False
 
     @compiled
     def statistic(self, readings: Readings, j: int) -> float:
-        """The present value of what the feature watches."""
+        """What a `Condition` with this source is about."""
         return readings.median[j]  # type: ignore[no-any-return]
-
-    @compiled
-    def edge(self, readings: Readings, j: int) -> float:
-        """The familiar value that is nearest to the statistic."""
-        familiar = self.envelope.familiar
-        return max(min(self.statistic(readings, j), familiar[j, HIGH]), -familiar[j, LOW])
 
     @subroutine
     def change(self, readings: Readings, j: int) -> float:
         """By how much an unfamiliar channel has risen, in its own unit."""
-        return self.statistic(readings, j) - self.edge(readings, j)
+        cell = self.cell[j]
+        excess = self.memory.present[j, cell] - self.memory.edge[j, cell]
+        return excess if cell % 2 == HIGH else -excess  # type: ignore[no-any-return]
 
-    def symptom(self, readings: Readings, j: int) -> Symptom:
-        """Of a channel that is unfamiliar now."""
-        now, edge = float(self.statistic(readings, j)), float(self.edge(readings, j))
-        limit = self.on_the_way(j, edge, now)
-        low, high = (limit, math.inf) if now > edge else (-math.inf, limit)
-        return Symptom(self.name, int(readings.columns[j]), low, high)
-
-    @compiled
-    def recover(self, readings: Readings, j: int) -> None:
-        """An excursion is over: let go of what is left of it."""
-
-    @subroutine
-    def adopt(self, j: int) -> None:
-        """An excursion has lasted, and is the new normal."""
-
-    @subroutine
-    def forget(self, j: int) -> None:
-        """The channel is another from now on, such as a total's increments."""
-        self.envelope.forget(j, 0)
-        self.margin.forget(j)
-
-    def refit(self) -> None:
-        """Do what needs NumPy, now and then."""
+    def condition(self, readings: Readings, j: int, symptom: Symptom) -> Condition:
+        """It begins halfway out, so that a milder case counts too."""
+        half = (symptom.edge + symptom.value) / 2
+        if symptom.cell == HIGH:
+            return Condition(self.name, j, low=half)
+        return Condition(self.name, j, high=-half)
 
     def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
         """A sentence for a person, on a channel that is unfamiliar now."""
         raise NotImplementedError
 
+    @subroutine
+    def rescale(self, readings: Readings, j: int, growth: float) -> None:
+        """The channel's range has changed much, by this factor."""
+
+    @subroutine
+    def adopt(self, readings: Readings, j: int, blocks: int) -> None:
+        """What has gone on for so many blocks is the new normal."""
+        self.memory.adopt(j, blocks)
+
+    @subroutine
+    def forget(self, j: int) -> None:
+        """The channel is another from now on, such as a total's increments."""
+        self.memory.forget(j)
+
+    def refit(self) -> None:
+        """Do what needs NumPy, now and then."""
+
     @compiled
-    def observe(self, readings: Readings) -> bool:
-        """Says whether any channel lies beyond the envelope."""
+    def observe(self, readings: Readings) -> None:
+        if self.beyond:
+            self.beyond = False
+            for j in range(len(self.severity)):
+                self.severity[j] = 0.0
         self.prepare(readings)
-        beyond = False
         for j in range(len(self.severity)):
-            excess = 0.0 if math.isnan(readings.value[j]) else self.excess(readings, j)
-            self.severity[j] = 0.0
-            if excess > 0:
-                beyond |= self._exceed(j, excess)
-        return beyond
-
-    @subroutine
-    def _exceed(self, j: int, excess: float) -> bool:
-        """Nothing is beyond an envelope that has seen nothing."""
-        if excess < math.inf:
-            self.severity[j] = self.margin.severity(j, excess)
-        return excess < math.inf
-
-    @subroutine
-    def close_block(self, j: int, now: float, samples: float) -> None:
-        self.envelope.close_block(j, now)
-        self.margin.close_block(j, samples, samples > self.trusted, samples <= TRUSTED)
+            if not readings.absent[j]:
+                self.watch(readings, j)
 
     @compiled
-    def beyond_range(self, j: int, high: float, low: float, share: float, least: float) -> float:
-        """The excess of `high` over a range or of `low` under it, in this share of its width."""
-        envelope = self.envelope
-        excess = max(envelope.see(j, HIGH, high), envelope.see(j, LOW, -low))
-        return self._in_widths(j, excess, share, least) if excess > 0 else 0.0
+    def see(self, j: int, cell: int, value: float, least: float) -> None:
+        """Keep a value, and judge it by a margin of `least` or more."""
+        self.memory.keep(j, cell, value)
+        if self.memory.exceeds(j, cell, value):
+            self.exceed(j, cell, least)
 
     @subroutine
-    def _in_widths(self, j: int, excess: float, share: float, least: float) -> float:
-        width = self.envelope.familiar[j, HIGH] + self.envelope.familiar[j, LOW]
-        return excess / max(share * width, least) if excess < math.inf else 0.0
+    def exceed(self, j: int, cell: int, least: float) -> None:
+        memory = self.memory
+        margin = max(memory.margin[j, cell], least)
+        excess = memory.distance(memory.present[j, cell], memory.edge[j, cell])
+        severity = min(excess / margin, self.gravest(j)) if 0 < margin < math.inf else 0.0
+        if severity > self.severity[j]:
+            self.severity[j], self.cell[j], self.beyond = severity, cell, True
 
-    def on_the_way(self, j: int, familiar: float, now: float) -> float:
-        """Where a symptom begins: between the margin and the fault, in proportion."""
-        return float(familiar + (now - familiar) * SURELY / math.sqrt(self.severity[j]))
+    @subroutine
+    def is_repeated(self, j: int) -> bool:
+        """Whether the memory has set aside something on the side where a channel is out."""
+        memory, cell = self.memory, self.cell[j]
+        aside = memory.distance(memory.record[j, cell], memory.edge[j, cell])
+        return bool(aside > INSIDE * memory.margin[j, cell])
+
+    @subroutine
+    def caution(self, readings: Readings, j: int, cell: int, length: float) -> float:
+        """The factor by which a margin is wider with a short past, and with many channels."""
+        blocks = self.memory.blocks(j, cell)
+        if blocks <= SIGHTINGS:
+            return math.inf
+        youth = YOUNG / min(blocks * length, max(readings.count[j], 1.0))
+        return min(1 + youth * youth, NEWBORN) * (1 + WIDE * math.log(len(self.severity)))
 
     def familiar_range(self, j: int) -> str:
-        high, low = self.envelope.familiar[j, [HIGH, LOW]]
+        high, low = self.memory.edge[j, [HIGH, LOW]]
         return f"between {0 - low:.5g} and {high:.5g}"

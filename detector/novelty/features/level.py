@@ -1,28 +1,34 @@
-"""A level never seen, a level never kept for so long, and slow drift."""
+"""A level never seen, and a level never kept for so long."""
 
-from detector.arrays import Vector
-from detector.compiled import compiled, derived, state
-from detector.novelty.features.feature import HIGH, LOW, RESOLUTIONS, Feature
+import math
+
+from detector.arrays import HUGE, Vector
+from detector.compiled import compiled, state, subroutine
+from detector.constants import FLOOR, GROSS, MEAN_SHARE, SHARE, SPAN
+from detector.novelty.features.feature import Feature
+from detector.novelty.memory import HIGH, LOW
 from detector.novelty.readings import Readings
 from detector.times import samples_long
-
-SHARE = 0.22  # of the range's width: the unit
-SPAN = 128.0  # samples, of the running mean
-MEAN_SHARE = 0.14
-EARLY = 60  # samples, before which not even a gross fault is told
-DOUBT = 4.0  # a mean's range rests on few independent values: with this many, its unit is doubled
 
 
 @state
 class Level(Feature):
-    name, cells = "level", 2
-
-    trusted: int = derived(EARLY)
+    name = "level"
 
     @compiled
-    def excess(self, readings: Readings, j: int) -> float:
-        value = readings.value[j]
-        return self.beyond_range(j, value, value, SHARE, RESOLUTIONS * readings.resolution[j])
+    def gravest(self, j: int) -> float:
+        """A range that has a width is a true measure of how far a channel has gone."""
+        return HUGE if self.memory.edge[j, HIGH] + self.memory.edge[j, LOW] > 0 else GROSS
+
+    @compiled
+    def watch(self, readings: Readings, j: int) -> None:
+        self.see(j, HIGH, readings.value[j], readings.least(j))
+        self.see(j, LOW, -readings.value[j], readings.least(j))
+
+    @subroutine
+    def review(self, readings: Readings, j: int, length: float) -> None:
+        caution = self.caution(readings, j, HIGH, length)
+        self.memory.review_range(j, 0, SHARE, readings.least(j), caution)
 
     @compiled
     def statistic(self, readings: Readings, j: int) -> float:
@@ -34,34 +40,46 @@ class Level(Feature):
 
 @state
 class Mean(Feature):
-    """A running mean, which counts only while the channel is still out there."""
+    """A running `mean`, which counts only while the channel is still out there.
 
-    name, cells = "mean", 2
+    When a channel is back in its range, it goes on from `near`, the mean of the other samples.
+    """
+
+    name = "mean"
 
     mean: Vector
+    near: Vector
 
     @compiled
-    def excess(self, readings: Readings, j: int) -> float:
-        now, count = readings.median[j], readings.count[j]
-        mean = self.mean[j] = self.mean[j] + (now - self.mean[j]) / min(SPAN, count)
-        if count < SPAN:
-            return 0.0
-        share, least = (
-            MEAN_SHARE * (1 + DOUBT * SPAN / count),
-            RESOLUTIONS * readings.resolution[j],
-        )
-        return self.beyond_range(j, min(mean, now), max(mean, now), share, least)
+    def watch(self, readings: Readings, j: int) -> None:
+        now, span = readings.median[j], min(SPAN, readings.count[j])
+        if math.isnan(readings.low[j]):
+            mean = self.near[j] = now
+        elif max(now - readings.high[j], readings.low[j] - now) > SHARE * readings.span(j):
+            mean = self.mean[j] + (now - self.mean[j]) / span
+        else:
+            mean = self.near[j] = self.near[j] + (now - self.near[j]) / span
+        self.mean[j] = mean
+        if span == SPAN:
+            self.see(j, HIGH, min(mean, now), readings.least(j))
+            self.see(j, LOW, -max(mean, now), readings.least(j))
+
+    @subroutine
+    def review(self, readings: Readings, j: int, length: float) -> None:
+        if readings.low[j] <= readings.median[j] <= readings.high[j]:
+            self.near[j] = self.mean[j]  # it may be the range that has moved
+        least = max(FLOOR * readings.span(j), readings.least(j))
+        self.memory.review_range(j, 0, MEAN_SHARE, least, self.caution(readings, j, HIGH, length))
+
+    @subroutine
+    def let_go(self, readings: Readings, j: int) -> None:
+        """Of what is left of a fault that is over."""
+        now, edge = readings.median[j], self.memory.edge
+        self.near[j] = min(max(self.near[j], min(-edge[j, LOW], now)), max(edge[j, HIGH], now))
 
     @compiled
     def statistic(self, readings: Readings, j: int) -> float:
         return self.mean[j]  # type: ignore[no-any-return]
-
-    @compiled
-    def recover(self, readings: Readings, j: int) -> None:
-        high, low = self.envelope.familiar[j, HIGH], -self.envelope.familiar[j, LOW]
-        if low <= high:
-            now = readings.median[j]
-            self.mean[j] = min(max(self.mean[j], min(low, now)), max(high, now))
 
     def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
         return (

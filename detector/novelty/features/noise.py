@@ -1,48 +1,49 @@
 """More noise than ever, or less.
 
 Noise is a running mean of the least of three steps in a row. A switch is one step and a spike is
-two, so neither counts.
+two, so neither counts. Half the resolution is added, for what rounding hides.
 """
 
 import math
 
 from detector.arrays import Vector
-from detector.compiled import compiled, derived, state, subroutine
-from detector.novelty.features.feature import HIGH, LOW, Feature
+from detector.compiled import compiled, state, subroutine
+from detector.constants import FACTOR, GROSS, SOON
+from detector.novelty.features.feature import Feature
 from detector.novelty.readings import Readings
+from detector.novelty.symptom import Condition, Kind, Symptom
 
-SPAN = 32.0
-MORE, LESS = 2.3, 4.0  # the factors that are one unit
-MOST = 16.0  # a step counts as no more than this many times the most noise, so the mean soon falls
+MORE, LESS = 0, 1  # the cells of the noise, and of its inverse
 
 
 @state
 class Noise(Feature):
-    name, cells = "noise", 2
+    name, sizes = "noise", True
 
     mean: Vector
     previous: Vector
     least_of_two: Vector
-    directed: bool = derived(False)
+    resolution: Vector  # that the memory has been kept with
 
     @compiled
-    def excess(self, readings: Readings, j: int) -> float:
-        step, count, familiar = readings.step[j], readings.count[j], self.envelope.familiar
+    def watch(self, readings: Readings, j: int) -> None:
+        step, span = readings.step[j], min(SOON, readings.count[j])
         if math.isnan(step):
-            return 0.0
-        least, rounding = min(step, self.least_of_two[j]), readings.resolution[j] / 2
+            return
+        # So that the mean soon falls again, a step counts as no more than one that is surely gross.
+        least = min(step, self.least_of_two[j], GROSS * GROSS * self.memory.edge[j, MORE])
         self.least_of_two[j], self.previous[j] = min(step, self.previous[j]), step
-        if familiar[j, HIGH] >= 0:
-            least = min(least, MOST * (familiar[j, HIGH] + rounding))
-        mean = self.mean[j] = self.mean[j] + (least - self.mean[j]) / min(SPAN, count)
-        if count < SPAN:
-            return 0.0
-        more, less = self.envelope.see(j, HIGH, mean), self.envelope.see(j, LOW, -mean)
-        if more == math.inf:
-            return 0.0
-        if more > 0:
-            return more / ((MORE - 1) * (familiar[j, HIGH] + rounding))  # type: ignore[no-any-return]
-        return min(less / ((LESS - 1) * (mean + rounding)), MOST) if less > 0 else 0.0
+        mean = self.mean[j] = self.mean[j] + (least - self.mean[j]) / span if span > 1 else 0.0
+        if readings.resolution[j] != self.resolution[j]:
+            self._refine(j, readings.resolution[j])
+        if span == SOON and readings.resolution[j]:
+            noise = mean + readings.resolution[j] / 2
+            self.see(j, MORE, noise, 0.0)
+            self.see(j, LESS, 1 / noise, 0.0)
+
+    @compiled
+    def kind(self, j: int) -> Kind:
+        return Kind.NOISE
 
     @compiled
     def statistic(self, readings: Readings, j: int) -> float:
@@ -50,11 +51,25 @@ class Noise(Feature):
 
     @subroutine
     def change(self, readings: Readings, j: int) -> float:
-        return max(self.mean[j], self.envelope.familiar[j, HIGH])  # type: ignore[no-any-return]
+        return max(self.mean[j], 1 / self.memory.edge[j, LESS])  # type: ignore[no-any-return]
+
+    def condition(self, readings: Readings, j: int, symptom: Symptom) -> Condition:
+        half, rounding = math.sqrt(symptom.edge * symptom.value), float(readings.resolution[j]) / 2
+        if symptom.cell == MORE:
+            return Condition(self.name, j, low=half - rounding)
+        return Condition(self.name, j, high=1 / half - rounding)
+
+    @subroutine
+    def _refine(self, j: int, resolution: float) -> None:
+        """A finer resolution is no steadier channel."""
+        least, finer = 1 / self.memory.edge[j, LESS], (self.resolution[j] - resolution) / 2
+        if least and least > FACTOR * (least - finer):
+            self.memory.forget(j)
+        self.resolution[j] = resolution
 
     def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
-        how = "noisier" if self.mean[j] > self.envelope.familiar[j, HIGH] else "steadier"
+        memory, how = self.memory, "noisier" if self.cell[j] == MORE else "steadier"
         return (
-            f"{name} is {how} than ever: its noise is {self.mean[j]:.3g}, "
-            f"and has been {self.familiar_range(j)}"
+            f"{name} is {how} than ever: its noise is {memory.present[j, MORE]:.3g}, and has been "
+            f"between {1 / memory.edge[j, LESS]:.3g} and {memory.edge[j, MORE]:.3g}"
         )

@@ -1,47 +1,65 @@
-"""A jump larger than any before, even if it stays within the range.
+"""A jump up or down that is larger than any before, even if it stays within the range.
 
 It is the median's, so that familiar glitches don't hide it. The estimator finds lone spikes.
 """
 
 import math
 
-from detector.compiled import compiled, derived, state, subroutine
-from detector.novelty.features.feature import RESOLUTIONS, Feature
-from detector.novelty.features.level import EARLY
+from detector.compiled import compiled, state, subroutine
+from detector.constants import FACTOR
+from detector.novelty.features.feature import Feature
+from detector.novelty.memory import HIGH, LOW
 from detector.novelty.readings import Readings
-
-STEP_SHARE = 0.9  # of the largest familiar step: the unit
+from detector.novelty.symptom import Condition, Kind, Symptom
 
 
 @state
 class Step(Feature):
-    name = "step"
-
-    trusted: int = derived(EARLY)
-    abrupt: bool = derived(True)
+    name, sizes = "step", True
 
     @compiled
-    def excess(self, readings: Readings, j: int) -> float:
-        excess = self.envelope.see(j, 0, readings.median_step[j])
-        if excess <= 0:
-            return 0.0
-        unit = max(STEP_SHARE * self.envelope.familiar[j, 0], RESOLUTIONS * readings.resolution[j])
-        return excess / unit  # type: ignore[no-any-return]
+    def watch(self, readings: Readings, j: int) -> None:
+        jump, rounding = readings.jump[j], readings.resolution[j]
+        self.see(j, HIGH, max(jump, 0.0) + rounding, 0.0)
+        self.see(j, LOW, max(-jump, 0.0) + rounding, 0.0)
+
+    @subroutine
+    def review(self, readings: Readings, j: int, length: float) -> None:
+        """A step within the familiar range is not gross."""
+        span = readings.span(j) + readings.least(j) if readings.width[j] else 0.0
+        for cell in (HIGH, LOW):
+            caution = self.caution(readings, j, cell, length)
+            self.memory.review_size(j, cell, FACTOR, 0.0, caution, span)
+
+    @compiled
+    def switches(self, readings: Readings, j: int) -> bool:
+        """Whether a channel has just jumped across half of its range, as it is known to do."""
+        usual = min(self.memory.routine[j, HIGH], self.memory.routine[j, LOW])
+        return bool(min(abs(readings.jump[j]), usual) > readings.span(j) / 2)
+
+    @compiled
+    def kind(self, j: int) -> Kind:
+        return Kind.JUMP
+
+    @compiled
+    def is_abrupt(self, j: int) -> bool:
+        return True
 
     @compiled
     def statistic(self, readings: Readings, j: int) -> float:
-        return readings.median_step[j]  # type: ignore[no-any-return]
-
-    @compiled
-    def edge(self, readings: Readings, j: int) -> float:
-        return self.envelope.familiar[j, 0]  # type: ignore[no-any-return]
+        return abs(readings.jump[j])  # type: ignore[no-any-return]
 
     @subroutine
     def change(self, readings: Readings, j: int) -> float:
-        return math.copysign(readings.median_step[j], readings.median[j] - readings.earlier[j, 3])
+        return readings.jump[j]  # type: ignore[no-any-return]
+
+    def condition(self, readings: Readings, j: int, symptom: Symptom) -> Condition:
+        usual = float(self.memory.edge[j].max())
+        return Condition(self.name, j, low=max(math.sqrt(usual * symptom.value), usual))
 
     def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+        largest = self.memory.edge[j, self.cell[j]] - readings.resolution[j]
         return (
-            f"{name} jumped by {readings.median_step[j]:.4g}, to {readings.median[j]:.5g}; "
-            f"the largest step before was {self.envelope.familiar[j, 0]:.4g}"
+            f"{name} jumped by {readings.jump[j]:+.4g}, to {readings.median[j]:.5g}; "
+            f"its largest step that way has been {largest:.4g}"
         )

@@ -117,7 +117,8 @@ class Judging:
         case, time = stream.admit(reading, now, entry.listening_since)
         changes, values = None, reading.sample
         if stream.silence and case.alive:
-            changes = stream.end_silence(f"heard again after {duration(max(waited, 0))}", now)
+            note = f"heard again after {duration(max(waited, 0))}"
+            changes = stream.end_silence(note, now, "recovered")
         if not case.judged:
             return changes, None, None
         if not stream.is_routine(values):

@@ -12,6 +12,7 @@ from detector import Event, ModelError, Verdict
 from detector.detector import HostedDetector
 from detector.names import fold, match
 from detector.times import duration, seconds
+from detector.verdicts import Outcome
 from streams.config import StreamConfig
 from streams.history import AROUND
 from streams.named import NamedDetector, Notice
@@ -175,8 +176,8 @@ class LiveStream:
             note = f"nothing heard for {waited}"
         return self.tell([self._silence_event("raised", now, note)])
 
-    def end_silence(self, note: str, now: Moment) -> Changes:
-        events = [self._silence_event("cleared", now, note)] if self.silence else []
+    def end_silence(self, note: str, now: Moment, outcome: Outcome = "reset") -> Changes:
+        events = [self._silence_event("cleared", now, note, outcome)] if self.silence else []
         self.silence = None
         return self.tell(events)
 
@@ -268,10 +269,18 @@ class LiveStream:
         )
         self._reports_changes = after == "auto" and self.topic.startswith(NAMESPACE)
 
-    def _silence_event(self, event: Literal["raised", "cleared"], now: Moment, note: str) -> Event:
+    def _silence_event(
+        self,
+        event: Literal["raised", "cleared"],
+        now: Moment,
+        note: str,
+        outcome: Outcome | None = None,
+    ) -> Event:
         status = self.detector.status()
         place = self.silences, status.samples, now.wall
-        return Event(event, "silent", *place, threshold=status.threshold, note=note)
+        return Event(
+            event, "silent", *place, threshold=status.threshold, note=note, outcome=outcome
+        )
 
     def _retell(self, notices: list[Notice], **changes: Any) -> Changes:
         again = [notice | {"id": self.named.new_id()} | changes for notice in notices]

@@ -1,0 +1,171 @@
+"""The one decision.
+
+    features → severities → an episode for each channel → rules, in order → incident
+
+Under the paper's rule there are no features, and a persistent alarm is the only symptom.
+"""
+
+import math
+
+from detector.arrays import Floats
+from detector.compiled import State, compiled, derived, state, subroutine
+from detector.decision.episode import Episode, Rule
+from detector.decision.rules import ruling
+from detector.incidents import Incidents
+from detector.knowledge import Knowledge
+from detector.measures import Stretch
+from detector.novelty import Novelty
+
+
+@state
+class Decision(State):
+    """So many `episodes` are `open`. The gravest that is withheld is so for this `reason`.
+
+    After a sample, `news` is the column that a notice is due for, or −1; and some that were told
+    may have `ended`. An episode older than `patience` is the new normal. With `keep_open`, that is
+    left to the memory.
+    """
+
+    episodes: tuple[Episode, ...]
+    open: int = 0
+    reason: Rule = Rule.NONE
+    news: int = derived(-1)
+    ended: int = derived(0)
+    off_delay: int = derived(1)
+    patience: float = derived(math.inf)
+    keep_open: bool = derived(False)
+
+    def configure(self, off_delay: int, patience: float, keep_open: bool) -> None:
+        self.off_delay, self.keep_open = off_delay, keep_open
+        self.patience = math.inf if keep_open else patience
+
+    def add_channel(self) -> None:
+        self.episodes = (*self.episodes, Episode())
+
+    @compiled
+    def advance(
+        self,
+        row: Floats,
+        values: Floats,
+        expected: Floats,
+        time: float,
+        stretch: Stretch,
+        novelty: Novelty | None,
+        knowledge: Knowledge | None,
+        incidents: Incidents,
+    ) -> None:
+        """`values` is the `row` with the increments of totals."""
+        incidents.budget.advance(time)
+        self.news, self.ended = -1, 0
+        is_due = self.open > 0 or stretch.is_persistent or (novelty is not None and novelty.beyond)
+        if knowledge is not None:
+            is_due |= knowledge.observe(row, expected, time, stretch, novelty, self.off_delay)
+        if is_due:
+            self._weigh(row, values, expected, stretch, novelty, knowledge, incidents)
+
+    @compiled
+    def is_due(self) -> bool:
+        return self.news >= 0 or self.ended > 0
+
+    @subroutine
+    def is_held(self) -> bool:
+        """Whether a limit or a label keeps the present from becoming the new normal."""
+        for k in range(len(self.episodes) * (self.open > 0)):
+            if self.episodes[k].is_forced():
+                return True
+        return False
+
+    def follow_model(self, adopts: bool, novelty: Novelty | None) -> None:
+        """A new model ends what only the old one took for trouble, or all if it `adopts`."""
+        for k, episode in enumerate(self.episodes):
+            is_own = novelty is not None and episode.worst.is_lasting()
+            if episode.is_open() and not episode.is_forced() and (adopts or not is_own):
+                if novelty and adopts:
+                    novelty.adopt(k, episode.age)
+                episode.end(True)
+
+    def release(self) -> None:
+        """The incident is closed. What goes on is decided anew."""
+        for episode in self.episodes:
+            episode.release()
+
+    @subroutine
+    def _weigh(
+        self,
+        row: Floats,
+        values: Floats,
+        expected: Floats,
+        stretch: Stretch,
+        novelty: Novelty | None,
+        knowledge: Knowledge | None,
+        incidents: Incidents,
+    ) -> None:
+        self.open, self.reason = 0, Rule.NONE
+        goes_on, loudest, gravest, least = False, 0.0, -1.0, incidents.budget.least()
+        for k in range(len(self.episodes)):
+            episode = self.episodes[k]
+            forced = knowledge is not None and knowledge.active_watch(k) >= 0
+            in_trouble = episode.examine(k, values[k], stretch, novelty, least) or forced
+            if not (in_trouble or episode.is_open()):
+                continue
+            episode.advance(k, values[k], row[k] - expected[k], stretch.repeats, forced)
+            if in_trouble:
+                rule = ruling(k, episode, stretch, knowledge, incidents)
+                if rule == Rule.LIMIT and loudest == math.inf and not episode.is_breached():
+                    rule = Rule.BUDGET  # a sample has one notice, so this waits for the next
+                urgency = _urgency(rule, episode, incidents)
+                if urgency > loudest:
+                    self.news, loudest = k, urgency
+                episode.decide(rule)
+            self._count(k, in_trouble, forced, stretch, novelty, knowledge)
+            self.open, self.ended = self.open + episode.is_open(), self.ended + episode.has_ended()
+            goes_on |= episode.is_told()
+            if episode.is_open() and not episode.is_told() and episode.present.severity > gravest:
+                self.reason, gravest = episode.rule, episode.present.severity
+        if self.news >= 0 and self.episodes[self.news].rule == Rule.NONE:
+            incidents.budget.spend(loudest, self.episodes[self.news].present.repeated)
+        incidents.advance(self.news >= 0, goes_on)
+
+    @subroutine
+    def _count(
+        self,
+        k: int,
+        in_trouble: bool,
+        forced: bool,
+        stretch: Stretch,
+        novelty: Novelty | None,
+        knowledge: Knowledge | None,
+    ) -> None:
+        """Count a sample as out or back, and end an episode that is over or has lasted."""
+        episode = self.episodes[k]
+        is_out = episode.is_outside() or (in_trouble and not (episode.age or forced))
+        waits = episode.is_outside()
+        if novelty is None:
+            is_out |= not stretch.quiet
+        else:
+            # The alarms that a channel's return brings are waited out, but are no relapse.
+            is_out &= episode.present.is_lasting() or not episode.worst.is_lasting()
+            is_out |= not self.keep_open and novelty.still_shows(k, episode.worst)
+            waits |= novelty.trouble.goes_on(stretch, k, self.off_delay)
+        if knowledge is not None and forced:
+            is_out |= not knowledge.watches[knowledge.active_watch(k)].quiet
+        episode.count(k, is_out, novelty)
+        if forced:
+            return
+        if not waits and episode.is_over(self.off_delay, novelty is not None):
+            episode.end(False)
+            if novelty is not None and episode.age and not episode.is_new_normal():
+                novelty.mean.let_go(novelty.readings, k)
+        elif novelty is not None and episode.age > self.patience:
+            novelty.adopt(k, episode.age)
+            episode.end(True)
+
+
+@compiled
+def _urgency(rule: Rule, episode: Episode, incidents: Incidents) -> float:
+    """0 if this ruling needs no notice. A limit comes first, then a label, then the gravest."""
+    if rule == Rule.LIMIT:
+        return 0.0 if episode.is_breached() else math.inf
+    if rule == Rule.FAULT:
+        return 0.0 if episode.is_told() or incidents.is_settling() else 1e300
+    return episode.present.severity if rule == Rule.NONE and not incidents.is_settling() else 0.0

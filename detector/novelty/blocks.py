@@ -1,0 +1,34 @@
+"""The blocks that a stream's past is cut into. They merge in pairs until they span its memory."""
+
+import math
+
+from detector.compiled import State, compiled, derived, state
+from detector.constants import BLOCKS, SHORTEST
+
+
+@state
+class Blocks(State):
+    """`count` are closed, of `length` samples each. The open one has `filled` so far."""
+
+    count: int = 0
+    length: float = SHORTEST
+    filled: int = 0
+    memory: float = derived(math.inf)
+
+    def configure(self, memory: float) -> None:
+        self.memory = memory
+
+    @compiled
+    def advance(self) -> bool:
+        """Says whether the open block is full."""
+        self.filled += 1
+        return self.filled >= self.length
+
+    @compiled
+    def close(self) -> bool:
+        """Says whether the others must merge to make room. If not, the oldest is forgotten."""
+        longest = self.memory / BLOCKS
+        merges = self.count == BLOCKS and self.length < longest
+        self.count = BLOCKS // 2 + 1 if merges else min(self.count + 1, BLOCKS)
+        self.length, self.filled = min(2 * self.length if merges else self.length, longest), 0
+        return merges
