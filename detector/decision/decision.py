@@ -9,6 +9,7 @@ import math
 
 from detector.arrays import Floats
 from detector.compiled import State, compiled, derived, state, subroutine
+from detector.constants import SOON
 from detector.decision.episode import Episode, Rule
 from detector.decision.rules import ruling
 from detector.incidents import Incidents
@@ -146,7 +147,8 @@ class Decision(State):
             # The alarms that a channel's return brings are waited out, but are no relapse.
             is_out &= episode.present.is_lasting() or not episode.worst.is_lasting()
             is_out |= not self.keep_open and novelty.still_shows(k, episode.worst)
-            waits |= novelty.trouble.goes_on(stretch, k, self.off_delay)
+            is_echo = episode.worst.is_lasting() and episode.back >= SOON
+            waits |= novelty.trouble.goes_on(stretch, k, self.off_delay) and not is_echo
         if knowledge is not None and forced:
             is_out |= not knowledge.watches[knowledge.active_watch(k)].quiet
         episode.count(k, is_out, novelty)

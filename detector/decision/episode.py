@@ -146,7 +146,8 @@ class Episode(State):
             present.locate(-1, 0, present.severity, 1.0, 1.0)
         if present.feature < 0 or not present.severity:
             present.measure(value, math.nan, math.nan)
-        self.least = self.least if has_begun else present.least(least)
+        grown = min(max(self.least, self.worst.severity / GROSS), 1.0)
+        self.least = grown if has_begun else present.least(least)
         return troubled or present.severity > present.least(least)
 
     @subroutine
@@ -215,10 +216,9 @@ class Episode(State):
 
     @subroutine
     def end(self, is_adopted: bool) -> None:
-        """If it still showed while it counted as back, the memory has made it familiar."""
-        remains = is_adopted or (
-            self.age > 0 and self.shown > max(self.age - self.back + MEDIAN_LAG, 0)
-        )
+        """If it still shows though it counts as back, the memory has made it familiar."""
+        lately = self.back - MEDIAN_LAG if self.last else min(self.back - MEDIAN_LAG, BRIEF)
+        remains = is_adopted or (self.age > 0 and self.shown > max(self.age - lately, 0))
         self.phase = TRANSITIONS[self.phase, (Signal.ADOPT if remains else Signal.RECOVER).value]
 
     def release(self) -> None:

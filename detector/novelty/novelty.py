@@ -153,7 +153,10 @@ class Novelty(State):
         for i in range(len(self.features)):
             self.features[i].close_block(self.readings, merges)
         for j in range(len(self.readings.count)):
-            self._review(j)
+            if self.blocks.count == SIGHTINGS + 1:  # too few as yet to say what is rare
+                self.adopt(j, math.inf)
+            else:
+                self._review(j)
 
     @subroutine
     def _review(self, j: int) -> None:

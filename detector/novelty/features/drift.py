@@ -56,8 +56,8 @@ class Drift(Feature):
     @subroutine
     def review(self, readings: Readings, j: int, length: float) -> None:
         leap = max(readings.high[j] - self.high[j], self.low[j] - readings.low[j])
-        if leap > self.high[j] - self.low[j]:  # no drift, but something gross that is now routine
-            self.adopt(readings, j, 0)
+        if leap > self.high[j] - self.low[j] and self.memory.blocks(j, HIGH):
+            self.adopt(readings, j, 0)  # no drift, but something gross that is now routine
         self.low[j], self.high[j] = readings.low[j], readings.high[j]
         self.memory.review_range(j, 0, 1.0, readings.least(j), 1.0)
 

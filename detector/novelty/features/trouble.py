@@ -49,7 +49,8 @@ class Trouble(Feature):
     @subroutine
     def hear(self, stretch: Stretch, is_away: bool, has_switched: bool) -> None:
         """A switch between modes brings trouble. So does a biased model, once no level is away."""
-        self.is_expected = self.is_expected if stretch.count > 1 else has_switched
+        is_recent = self.is_expected and stretch.count <= BRIEF
+        self.is_expected = is_recent if stretch.count > 1 else has_switched
         if self.is_biased and not is_away:
             self.is_biased = self.has_recurred = stretch.count > 0
         elif stretch.size:
