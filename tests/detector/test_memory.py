@@ -84,7 +84,7 @@ def test_what_has_been_routine_from_the_start_is_quiet_after_its_third_time(ever
     verdicts = judge(rows, days(8 * every))
     assert raised(verdicts)[0].sample == 3 * DAY
     assert len([e for e in notices(verdicts) if e.sample > 3 * every * DAY]) <= 1
-    assert "routine" in verdicts.reason[3 * every * DAY :]
+    assert verdicts.alarm[-every * DAY :].any()
 
 
 def test_a_dead_freezer_stays_an_incident_while_the_rate_is_kept_and_then_recovers():
@@ -124,7 +124,7 @@ def test_a_drift_over_months_is_judged_against_where_it_began_and_the_seasons_ar
     day, noise = np.arange(240 * 96) / 96, np.random.default_rng(0).normal(size=240 * 96)
     pressure = 8 + 0.3 * np.sin(2 * np.pi * day) + 0.05 * noise - np.maximum(day - 100, 0) / 40
     told = notices(judge(pressure, 86_400 * day))
-    assert any("has drifted" in event.note for event in told) or told[0].sample // 96 > 100
+    assert 100 < told[0].sample // 96 < 150
     detector = Detector(["a"])
     detector.process_many(pressure[: 165 * 96], 86_400 * day[: 165 * 96])
     assert detector.status().active

@@ -81,8 +81,8 @@ def test_a_stream_that_starts_anew_gets_other_ids():
 
 
 def test_a_newer_checkpoint_and_a_join_are_refused(tmp_path):
-    with pytest.raises(ValueError, match="version 2; this release reads 1"):
-        advance(Config(), msgspec.msgpack.encode({"version": 2, "streams": 0}), [])
+    with pytest.raises(ValueError, match="version 3; this release reads 2"):
+        advance(Config(), msgspec.msgpack.encode({"version": 3, "streams": 0}), [])
     (path := tmp_path / "c.toml").write_text('[join.both]\ntopics = ["a", "b"]\nperiod = "1s"')
     with pytest.raises(ValueError, match="no join"):
         _settings(path)

@@ -50,8 +50,8 @@ def test_replay_gives_the_detectors_verdicts(cli):
     expected = judge(*write_run("=run.csv"))
     done = cli("replay", "=run.csv", "--label", "BAD", "--scores", "s.csv", "--events", "e.jsonl")
     scores = pl.read_csv("s.csv", infer_schema_length=None)
-    assert scores.columns == ["stream", "time", "state", "q", "threshold", "score", "alarm"]
-    assert scores.row(0) == ("'=run", "2027-01-15T08:00:00Z", "warming", None, None, None, 0)
+    assert ",".join(scores.columns) == "stream,time,state,q,threshold,score,alarm,reason"
+    assert scores.row(0) == ("'=run", "2027-01-15T08:00:00Z", "warming", *[None] * 3, 0, None)
     np.testing.assert_array_equal(scores["score"], expected.score)
     assert (scores["alarm"].to_numpy() == expected.alarm).all()
     raised, cleared = map(json.loads, Path("e.jsonl").read_text().splitlines())

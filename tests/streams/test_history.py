@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from benchmarks.rig import free_port, pour, until
 from detector.detector import HostedDetector
+from detector.knowledge import Limits
 from streams.errors import InputError
 from streams.history import AROUND, History, Window
 from streams.history.chunks import envelope
@@ -65,6 +66,20 @@ def test_within_its_size_it_keeps_an_incident_whole_every_peak_and_the_slow_stre
     assert MB / 2 < recorder.largest <= MB
 
 
+def test_it_keeps_the_trouble_that_was_withheld_with_its_reason(tmp_path):
+    recorder, rows = Recorder(tmp_path), process(2000)
+    recorder.detectors["s"] = HostedDetector(["a", "b"])
+    recorder.detectors["s"].set_limits([Limits(direction="down"), Limits()])
+    rows[1240:1260, 0] += 50
+    recorder.play("s", rows)
+    recorder.history.close()
+    history = History(tmp_path, MB, 1e9, recorder.batch)
+    first, *_ = history.read("s", [], Window(T + 1000))["withheld"]
+    assert (first["from"], first["reason"]) == (T + 1240, "direction")
+    assert T + 1259 <= first["to"] < T + 1400
+    assert history.read("s", [], Window(T + 1500))["withheld"] == []
+
+
 def test_old_samples_go_and_a_lowered_size_gives_the_room_back(tmp_path):
     recorder, rows = Recorder(tmp_path, 100 * MB, age=100), process(40_000)
     recorder.play("s", rows[:1000], now=0.0)
@@ -87,7 +102,7 @@ def test_a_damaged_history_is_put_aside_and_a_newer_one_is_refused(tmp_path):
         database.execute("UPDATE chunks SET data = substr(data, 9) WHERE id = 1")
     assert len(Recorder(tmp_path).read("s")["time"]) == 250
     with contextlib.closing(sqlite3.connect(tmp_path / "history.db")) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
     with pytest.raises(InputError, match="newer release"):
         Recorder(tmp_path)
 

@@ -96,7 +96,10 @@ def test_labels_from_the_command_line(broker, client, running, cli, config, stat
     ]
     assert [done.status for done in refusals] == [2, 2, 2]
     assert label("none", "--incident", first).status == 0
-    assert not play((20, 50), (300, 0))
+    assert client.state("plant/a")["labels"] == {}
+    assert play((20, 50), (300, 0))
+    *_, last = (event for event in client.events() if event["event"] == "raised")
+    assert (last["repeat"], "labelled" in last["note"]) == (2, False)
 
 
 def test_limits_are_reloaded_and_hold_in_a_replay_and_for_a_battery(

@@ -292,7 +292,7 @@ def test_the_report(page, cli, tmp_path):
     for text in (
         f"Channels used: {MARKUP}, flow.",
         "Not used: remark (text).",
-        f"{MARKUP} is 500, where",
+        f"{MARKUP} is 500; it has been",
     ):
         expect(page.get_by_text(text)).to_be_visible()
     assert (
