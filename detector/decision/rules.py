@@ -3,6 +3,7 @@
 import math
 
 from detector.compiled import compiled, subroutine
+from detector.constants import GROSS
 from detector.decision.episode import Episode, Rule
 from detector.incidents import Incidents
 from detector.knowledge import Knowledge
@@ -50,5 +51,7 @@ def _is_affordable(episode: Episode, stretch: Stretch, incidents: Incidents) -> 
         return True
     is_news = episode.is_far_graver() if episode.is_told() else symptom.severity > 1
     is_news &= symptom.is_lasting() or stretch.age <= incidents.since  # a stretch is told once
-    bar = incidents.budget.bar(symptom.repeated, episode.is_brief())
+    # A brief repeat is mostly a glitch, and a mild one in an open incident is more of the same.
+    is_slight = episode.is_brief() or (incidents.is_open() and symptom.severity <= GROSS)
+    bar = incidents.budget.bar(symptom.repeated, is_slight)
     return symptom.severity > bar and (is_news or not incidents.is_open())

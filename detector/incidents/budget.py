@@ -39,11 +39,10 @@ class Budget(State):
         self.per_second, self.per_sample, self.untimed = per_second, per_sample, untimed
 
     @compiled
-    def bar(self, repeated: bool, brief: bool) -> float:
-        """A brief repeat is mostly a glitch, and must clear both debts at the steeper rate."""
-        if repeated and not brief:
-            return math.pow(REPEAT_STEP, self.repeats)
-        return math.exp(min((self.debt + repeated * self.repeats) * math.log(STEP), 700.0))
+    def bar(self, repeated: bool, slight: bool) -> float:
+        """A `slight` repeat must also clear both debts at the steeper rate."""
+        steep = math.exp(min((self.debt + repeated * self.repeats) * math.log(STEP), 700.0))
+        return max(math.pow(REPEAT_STEP, self.repeats), slight * steep) if repeated else steep
 
     @compiled
     def advance(self, time: float) -> None:
