@@ -17,7 +17,7 @@ from typing import Self
 import numpy as np
 
 from detector.arrays import Cube, Floats, Matrix
-from detector.compiled import State, compiled, state, subroutine
+from detector.compiled import State, compiled, derived, state, subroutine
 from detector.constants import BLOCKS, GROSS, SIGHTINGS, SPREAD
 
 HIGH, LOW = 0, 1  # the cells of a range: its top, and its bottom with the sign turned
@@ -28,12 +28,11 @@ class Memory(State):
     """Each table has a row for each channel, with a cell for each one-sided statistic.
 
     `maxima` has the closed blocks, the latest last, and −∞ where there was no value. The last `lag`
-    of them don't count yet, or the edge would follow a drift. Where the cells hold `sizes`,
+    of them don't move the edge yet, or it would follow a drift. Where the cells hold `sizes`,
     distances are the logarithms of ratios. Of a cell that is not judged, the edge is ∞.
     """
 
     sizes: bool
-    lag: int
     maxima: Cube
     newest: Matrix
     present: Matrix
@@ -41,14 +40,15 @@ class Memory(State):
     edge: Matrix
     margin: Matrix
     record: Matrix
+    lag: int = derived(1)
 
     @classmethod
-    def blank(cls, channels: int, cells: int, sizes: bool, lag: int) -> Self:
+    def blank(cls, channels: int, cells: int, sizes: bool) -> Self:
         unseen = ("newest", "present", "routine", "record")
         tables = {name: np.full((channels, cells), -math.inf) for name in unseen}
         edge, margin = np.full((2, channels, cells), math.inf)
         maxima = np.full((channels, cells, BLOCKS), -math.inf)
-        return cls(sizes=sizes, lag=lag, maxima=maxima, edge=edge, margin=margin, **tables)
+        return cls(sizes=sizes, maxima=maxima, edge=edge, margin=margin, **tables)
 
     @compiled
     def keep(self, j: int, cell: int, value: float) -> None:
@@ -124,6 +124,11 @@ class Memory(State):
         if count and edge > 0:
             median = max(ranked[(count - 1) // 2], least) or edge
             self._settle(j, cell, edge, median, math.log(factor), caution)
+
+    @compiled
+    def hold_back(self, blocks: float) -> None:
+        """Those of a run that goes on, or the edge would follow it as it grows."""
+        self.lag = math.ceil(min(blocks, BLOCKS))
 
     @subroutine
     def suspend(self, j: int, cell: int) -> None:

@@ -83,7 +83,7 @@ class Novelty(State):
         for i in range(len(self.features)):
             self.features[i].observe(self.readings)
             self.beyond |= self.features[i].beyond
-        if stretch.size or self.trouble.is_biased:
+        if self.trouble.follow(stretch):
             has_switched = self.modes.has_switched(self.readings, stretch.column)
             self.trouble.hear(stretch, self.is_unfamiliar(1), has_switched)
 

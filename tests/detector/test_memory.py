@@ -26,7 +26,7 @@ def freezer(count):
 
 
 def edges(highs):
-    memory = Memory.blank(1, 2, sizes=False, lag=0)
+    memory = Memory.blank(1, 2, sizes=False)
     for high in highs:
         memory.keep(0, HIGH, high)
         memory.keep(0, LOW, 0.0)

@@ -104,7 +104,7 @@ FAULTS = {
     "stays on": (lambda: changed(compressor(), 120, lambda v: 600 + noise(5)[:120]), 120, "has averaged|has been near"),
     "stays off": (lambda: changed(compressor(), 300, lambda v: 0), 300, "has averaged|has been near"),
     "draws more": (lambda: changed(compressor(20), 600, lambda v: 1.5 * v), 600, "it has been between|was expected"),
-    "draws less": (lambda: changed(compressor(60, 60), 600, lambda v: 0.6 * v), 600, "not stayed between"),
+    "draws less": (lambda: changed(compressor(60, 60), 600, lambda v: 0.6 * v), 600, "not usually stay between"),
     "more noise": (lambda: changed(room(), 300, lambda v: v + noise(0.2, 1)[:300]), 300, "noisier|was expected"),
     "less noise": (lambda: changed(noise(), 300, lambda v: v / 30), 300, "steadier|has been near"),
     "broken relation": (related, 500, "other channels|keeps differing|was expected"),

@@ -98,7 +98,7 @@ def test_every_format_and_bad_payloads_beside_them(client, service, protocol):
 
 
 def test_live_incidents_are_those_of_replay(broker, client, service, cli, data, stack, tmp_path):
-    path, flags = data / "skab/valve1/8.csv", ("--ignore", "anomaly,changepoint")
+    path, flags = data / "skab/valve1/9.csv", ("--ignore", "anomaly,changepoint")
     service("--topic", "skab/#", "--warmup", 400, *flags)
     command = [
         "mosquitto_sub",
@@ -114,11 +114,11 @@ def test_live_incidents_are_those_of_replay(broker, client, service, cli, data, 
     shown = stack.enter_context(Process(command, tmp_path / "sub.log"))
     until(lambda: shown.output)
     assert (
-        cli("publish", path, "--broker", broker.url, "--topic", "skab/8", "--speed", "max").status
+        cli("publish", path, "--broker", broker.url, "--topic", "skab/9", "--speed", "max").status
         == 0
     )
     (replayed,) = cli("replay", path, "--warmup", 400, "--json", *flags).json()["streams"]
-    client.await_samples("skab/8", replayed["samples"])
+    client.await_samples("skab/9", replayed["samples"])
     assert replayed["events"]
     assert [(e["event"], e["time"]) for e in client.events(None)] == [
         (e["event"], e["time"]) for e in replayed["events"]

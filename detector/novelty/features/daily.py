@@ -41,7 +41,7 @@ class Daily(Feature):
     @classmethod
     def blank(cls, channels: int) -> Self:
         mean, deviation, hours = np.zeros((3, channels, HOURS))
-        memory = Memory.blank(channels, cls.cells, cls.sizes, cls.lag)
+        memory = Memory.blank(channels, cls.cells, cls.sizes)
         return cls(
             memory=memory, mean=mean, deviation=deviation, hours=hours, total=np.zeros(channels)
         )

@@ -24,7 +24,6 @@ class Feature(State):
     name: ClassVar[str]  # in events and in snapshots
     cells: ClassVar[int] = 2  # of its memory, for each channel
     sizes: ClassVar[bool] = False  # whether they are compared by their ratios
-    lag: ClassVar[int] = 1
 
     memory: Memory
     severity: Vector = derived()
@@ -38,7 +37,7 @@ class Feature(State):
     @classmethod
     def blank(cls, channels: int) -> Self:
         own = {name: np.zeros(channels) for name, hint in cls.stored.items() if hint is Vector}
-        return cls(memory=Memory.blank(channels, cls.cells, cls.sizes, cls.lag), **own)
+        return cls(memory=Memory.blank(channels, cls.cells, cls.sizes), **own)
 
     @compiled
     def prepare(self, readings: Readings) -> None:

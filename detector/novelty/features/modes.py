@@ -65,5 +65,5 @@ class Modes(Feature):
         top, bottom = self.memory.edge[j, [LOWER + HIGH, UPPER + LOW]]
         return (
             f"{name} is {readings.median[j]:.5g}; "
-            f"it has not stayed between {top:.5g} and {0 - bottom:.5g} before"
+            f"it does not usually stay between {top:.5g} and {0 - bottom:.5g}"
         )

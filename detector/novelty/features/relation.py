@@ -43,7 +43,7 @@ class Relation(Feature):
     @classmethod
     def blank(cls, channels: int) -> Self:
         return cls(
-            memory=Memory.blank(channels, cls.cells, cls.sizes, cls.lag),
+            memory=Memory.blank(channels, cls.cells, cls.sizes),
             origin=np.full(channels, math.nan),
             gram=np.zeros((1 + channels, 1 + channels)),
             weights=np.zeros((channels, 1 + channels)),

@@ -28,10 +28,10 @@ class Trouble(Feature):
 
     While it is like those two, or `is_expected`, it `has_recurred`, and the threshold may learn it:
     that keeps the rate, and hides nothing from the other features. The model `is_biased` if it has
-    learned a fault.
+    learned a fault. The present stretch has this `age`.
     """
 
-    name, cells, sizes, lag = "error", 3, True, 0
+    name, cells, sizes = "error", 3, True
 
     reached: Matrix
     once: Matrix
@@ -39,12 +39,19 @@ class Trouble(Feature):
     has_recurred: bool = False
     is_expected: bool = False
     is_biased: bool = False
+    age: int = 0
 
     @classmethod
     def blank(cls, channels: int) -> Self:
         reached, once, twice = np.zeros((3, channels, cls.cells))
-        memory = Memory.blank(channels, cls.cells, cls.sizes, cls.lag)
+        memory = Memory.blank(channels, cls.cells, cls.sizes)
         return cls(memory=memory, reached=reached, once=once, twice=twice)
+
+    @compiled
+    def follow(self, stretch: Stretch) -> bool:
+        """Says whether there is anything to hear."""
+        self.age = stretch.age
+        return stretch.size > 0 or self.is_biased
 
     @subroutine
     def hear(self, stretch: Stretch, is_away: bool, has_switched: bool) -> None:
@@ -83,6 +90,7 @@ class Trouble(Feature):
     @subroutine
     def review(self, readings: Readings, j: int, length: float) -> None:
         """The estimator has had its own warm-up and allows for the channels: no more caution."""
+        self.memory.hold_back(self.age / length)
         for cell in range(len(LEAST)):
             usual = math.inf if cell == FROZEN else 0.0
             self.memory.review_size(j, cell, RUN_FACTOR, LEAST[cell], 1.0, usual)
