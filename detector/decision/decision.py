@@ -56,7 +56,7 @@ class Decision(State):
         incidents: Incidents,
     ) -> None:
         """`values` is the `row` with the increments of totals."""
-        incidents.budget.advance(time)
+        incidents.pass_time(time)
         self.news, self.ended = -1, 0
         is_due = self.open > 0 or stretch.is_persistent or (novelty is not None and novelty.beyond)
         if knowledge is not None:

@@ -30,7 +30,10 @@ def ruling(
             return Rule.LEAST_CHANGE
     if symptom.severity <= symptom.least(incidents.budget.least()):
         return Rule.ROUTINE
-    return Rule.NONE if _is_affordable(episode, stretch, incidents) else Rule.BUDGET
+    if incidents.is_settling():  # what follows soon on a notice needs no other
+        return Rule.NONE
+    is_due = _is_news(episode, stretch, incidents) and _clears_the_bar(episode, incidents)
+    return Rule.NONE if is_due else Rule.BUDGET
 
 
 @compiled
@@ -44,14 +47,18 @@ def _least_that_matters(symptom: Symptom, rise: float, fall: float) -> float:
 
 
 @compiled
-def _is_affordable(episode: Episode, stretch: Stretch, incidents: Incidents) -> bool:
-    """What follows soon on a notice needs no other. Later, it must be news beside that one."""
+def _is_news(episode: Episode, stretch: Stretch, incidents: Incidents) -> bool:
+    """A stretch of alarms is told once. The paper's rule tells it anew after it has cleared."""
     symptom = episode.present
-    if incidents.is_settling():
-        return True
-    is_news = episode.is_far_graver() if episode.is_told() else symptom.severity > 1
-    is_news &= symptom.is_lasting() or stretch.age <= incidents.since  # a stretch is told once
-    # A brief repeat is mostly a glitch, and a mild one in an open incident is more of the same.
+    is_fresh = symptom.is_lasting() or stretch.age < incidents.since
+    if not incidents.is_open():
+        return is_fresh or symptom.feature < 0 or symptom.kind == Kind.FROZEN
+    return is_fresh and (episode.is_far_graver() if episode.is_told() else symptom.severity > 1)
+
+
+@compiled
+def _clears_the_bar(episode: Episode, incidents: Incidents) -> bool:
+    """A brief repeat is mostly a glitch, and a mild one in an open incident is more of the same."""
+    symptom = episode.present
     is_slight = episode.is_brief() or (incidents.is_open() and symptom.severity <= GROSS)
-    bar = incidents.budget.bar(symptom.repeated, is_slight)
-    return symptom.severity > bar and (is_news or not incidents.is_open())
+    return symptom.severity > incidents.budget.bar(symptom.repeated, is_slight)

@@ -65,8 +65,13 @@ class Incidents(State):
         return self.phase == Phase.SETTLING
 
     @compiled
+    def pass_time(self, time: float) -> None:
+        self.since += 1
+        self.budget.advance(time)
+
+    @compiled
     def advance(self, is_notice: bool, goes_on: bool) -> None:
-        self.since = 0 if is_notice else self.since + 1
+        self.since = 0 if is_notice else self.since
         signal = Signal.SETTLED if self.settles and self.since >= SOON else Signal.UNDECIDED
         signal = Signal.NOTICE if is_notice else signal if goes_on else Signal.OVER
         self.phase = TRANSITIONS[self.phase, signal.value]

@@ -125,10 +125,10 @@ class Memory(State):
             median = max(ranked[(count - 1) // 2], least) or edge
             self._settle(j, cell, edge, median, math.log(factor), caution)
 
-    @compiled
-    def hold_back(self, blocks: float) -> None:
-        """Those of a run that goes on, or the edge would follow it as it grows."""
-        self.lag = math.ceil(min(blocks, BLOCKS))
+    @subroutine
+    def hold_back(self, j: int, blocks: float) -> None:
+        """Those of a run that goes on, until it is routine, or the edge would follow it."""
+        self.lag = math.ceil(blocks) if 2 * blocks < self.blocks(j, 0) else 1
 
     @subroutine
     def suspend(self, j: int, cell: int) -> None:

@@ -205,7 +205,7 @@ class Stream(State):
             self.novelty = Novelty.blank(len(self.channels), self.roles[0])
         self.may_relearn = self.may_succeed and settings.new_normal != "never"
         if self.novelty:
-            cycle = self.baseline.season.cycle if self.baseline.season else 0
+            cycle = self.baseline.season.cycle if self.baseline.season else 0.0
             cycle = cycle if fit or settings.early_warning else math.inf
             self.novelty.configure(settings.memory, self.pace.plant_period, cycle)
         if season := self.baseline.season:

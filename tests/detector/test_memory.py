@@ -167,3 +167,33 @@ def test_a_water_main_that_fails_three_times_has_three_incidents_with_their_wors
     verdicts = judge(np.array([flow for _, flow in samples]), times, warmup=80)
     assert story(verdicts).count("raised") == 3
     assert [math.floor(event.worst / 5) for event in verdicts.events if event.outcome] == [4, 4, 4]
+    assert all(event.channels[0].value < 98 for event in raised(verdicts))
+
+
+def test_a_stay_is_told_although_it_grows_by_less_than_its_edge_in_a_block():
+    lengths = [600, 1000, 700, 900] * 6 + [5000]
+    rows = np.repeat(np.arange(len(lengths)) % 2, lengths) + process(sum(lengths), 1)[:, 0] / 500
+    (event,) = [e for e in raised(judge(rows, memory=6400)) if e.sample > len(rows) - 5000]
+    assert "has been near" in event.note
+
+
+def test_a_channel_that_has_always_been_still_is_never_still_for_too_long():
+    rows = np.where(np.arange(40_000) % 300 == 7, 85, 20 + process(40_000, 1)[:, 0] / 100)
+    assert not [event for event in notices(judge(rows)) if event.sample > 3000]
+
+
+def test_a_small_bias_that_keeps_alarming_is_told_on_a_young_stream():
+    rows = np.random.default_rng(0).normal(size=(1100, 2))
+    rows[600:, 1] += 1.1
+    (event,) = raised(judge(rows))
+    assert (event.channels[0].name, event.sample // 100) == ("b", 6)
+
+
+def test_trouble_that_is_not_told_names_the_rule_that_withheld_it():
+    rows = np.random.default_rng(0).normal(size=9000)
+    rows[100::400] = 30
+    assert set(judge(rows).reason[4000:]) == {None, "routine"}
+    rows = np.random.default_rng(0).normal(size=(9000, 6))
+    rows[np.arange(8000, 8600, 100), np.arange(6)] = 9
+    verdicts = judge(rows)
+    assert (raised(verdicts)[0].sample, verdicts.reason[8500]) == (8000, "budget")

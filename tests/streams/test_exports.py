@@ -210,6 +210,17 @@ def test_a_battery_that_is_all_there_is_or_that_moves_is_a_reading(read):
     )
 
 
+@pytest.mark.parametrize("scale", [1, 10])
+def test_a_signed_register_that_is_read_as_unsigned_is_doubted(cli, tmp_path, scale):
+    def notes(modulus):
+        rows = [f"{TIMES[i]},{(7 * i % 23 - 11) % modulus / scale}\n" for i in ROWS]
+        (tmp_path / "r.csv").write_text("time,temp\n" + "".join(rows))
+        return " ".join(cli("check", tmp_path / "r.csv", "--json").json()["streams"][0]["notes"])
+
+    assert f"temp goes from near 0 to just under {65536 / scale:g} and back" in notes(65536)
+    assert "unsigned" not in notes(60000)
+
+
 def test_codes_are_named_until_they_are_given(cli, tmp_path):
     codes = {3: "-200,1.5", 9: "-200,-9999", 15: "-200,-9999"}
     rows = [f"{TIMES[i]},{codes.get(i, f'{A[i]},{A[i] - 19}')}\n" for i in ROWS]

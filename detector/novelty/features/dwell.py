@@ -46,7 +46,7 @@ class Dwell(Feature):
     @subroutine
     def review(self, readings: Readings, j: int, length: float) -> None:
         """A channel that wanders may stay anywhere for the geometric mean of its longest stays."""
-        self.memory.hold_back(self.run[j] / length)
+        self.memory.hold_back(j, self.run[j] / length)
         caution, typical = self.caution(readings, j, 0, length), 0.0
         for band in range(BANDS * (caution < math.inf)):
             self.memory.review_size(j, band, RUN_FACTOR, BRIEF, caution, 0.0)
