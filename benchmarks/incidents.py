@@ -186,10 +186,11 @@ def blindness(method, rows, times) -> dict:
     repeated = [told[span.start - start : span.stop - start].any() for span in spans[1:]]
     stop = start + min(count - start, 5000)
     play(watcher, with_gross_faults(rows, j, [slice(start, stop)]), times, start, stop)
+    caught = trial(method, scarred(rows), times, rows)[2]
     return {
         "repeated": float(np.mean(repeated)),
         "lasting": float(watcher.is_open()),
-        "scarred": float(np.mean(trial(method, scarred(rows), times, rows)[2])),
+        "scarred": float(np.mean(caught)) if caught else None,
     }
 
 

@@ -39,7 +39,6 @@ class Measure(State):
 
     gain: float = 0.0
     smoothed: bool = derived(False)  # whether one cause makes it alarm many times in a row
-    calibrated: bool = derived(True)  # whether a higher threshold would end its alarms
 
     @classmethod
     def blank(cls, outputs: int) -> Self:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from detector.arrays import Floats, Vector
-from detector.compiled import compiled, derived, state
+from detector.compiled import compiled, state
 from detector.estimate import HeldOut, Innovation
 from detector.learning import Admission
 from detector.measures.measure import WINDUP, Measure
@@ -26,7 +26,6 @@ class Stuck(Measure):
     last: Vector
     repeats: Vector
     limits: Vector
-    calibrated: bool = derived(False)
 
     @classmethod
     def blank(cls, outputs: int) -> Self:
