@@ -229,11 +229,7 @@ class Episode(State):
         worst, length = self.worst, self.mark.length if self.phase == Phase.RECOVERED else math.inf
         if self.repeats:
             condition = Condition("frozen", k, low=0.0, samples=self.repeats)
-        elif (
-            novelty
-            and worst.feature >= 0
-            and novelty.features[worst.feature] is not novelty.trouble
-        ):
+        elif novelty and worst.feature >= 0:
             condition = novelty.features[worst.feature].condition(novelty.readings, k, worst)
         else:
             condition = Condition("error", k, low=abs(self.change) / 2)

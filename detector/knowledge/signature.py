@@ -46,7 +46,9 @@ class Mark(State):
             return False
         if symptom.kind == Kind.JUMP:
             return -self.fall - near <= symptom.change <= self.rise + near
-        is_known = symptom.kind == Kind.LEVEL or self.kinds >> symptom.kind & 1 == 1
+        # To be somewhere for a while is to stay there.
+        kinds = self.kinds | (self.kinds >> Kind.LEVEL & 1) << Kind.STAY
+        is_known = symptom.kind == Kind.LEVEL or kinds >> symptom.kind & 1 == 1
         return is_known and self.low - near <= symptom.level <= self.high + near
 
     def is_like(self, symptom: Symptom) -> bool:

@@ -11,9 +11,9 @@ from detector.constants import DEADBAND, SOON
 from detector.measures import Stretch
 from detector.novelty import FEATURES, Condition, Novelty
 
-READING, ERROR, FROZEN = -1, -2, -3  # sources beside the features
+READING, ERROR, FROZEN, ALARMS = -1, -2, -3, -4  # sources beside the features
 SOURCES = {name: place for place, name in enumerate(FEATURES)}
-SOURCES |= {"reading": READING, "error": ERROR, "frozen": FROZEN}
+SOURCES |= {"reading": READING, "error": ERROR, "frozen": FROZEN, "alarms": ALARMS}
 
 
 @state
@@ -85,6 +85,8 @@ class Watch(State):
         if self.source == ERROR:
             # The estimator follows a lasting fault in part, so its errors shrink.
             return (HUGE if self.is_active() else abs(error)) if stretch.is_persistent else 0.0
+        if self.source == ALARMS:
+            return stretch.alarms[self.column] if stretch.is_persistent else 0.0
         if novelty is None or novelty.readings.absent[self.column]:
             return math.nan
         return novelty.features[self.source].statistic(novelty.readings, self.column)

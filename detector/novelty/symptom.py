@@ -62,8 +62,9 @@ class Symptom(State):
     def is_worse_than(self, other: "Symptom") -> bool:
         if (self.feature, self.cell) == (other.feature, other.cell):
             return self.severity > 0 and self.value > other.value
-        if self.is_lasting() != other.is_lasting():
-            return self.is_lasting() and self.severity > 1
+        lasting = self if self.is_lasting() else other
+        if self.is_lasting() != other.is_lasting() and lasting.severity > 1:
+            return self.is_lasting()
         return self.severity > other.severity
 
     @subroutine
@@ -79,8 +80,8 @@ class Symptom(State):
 class Condition:
     """A statistic lies between `low` and `high` for `samples` in a row, within an hour of `hour`.
 
-    The `source` of the statistic is a feature's name, or `reading`, `error` or `frozen`. It was
-    drawn from a symptom of this `severity`.
+    The `source` of the statistic is a feature's name, or `reading`, `error`, `alarms` or `frozen`.
+    It was drawn from a symptom of this `severity`.
     """
 
     source: str

@@ -7,6 +7,11 @@ import pytest
 
 from detector.detector import HostedDetector
 from detector.knowledge import Limits
+from detector.knowledge.signature import Mark
+from detector.knowledge.watch import Watch
+from detector.measures import Stretch
+from detector.novelty import Kind, Symptom
+from detector.novelty.features.trouble import LENGTH, Trouble
 from tests.detector.signals import process
 
 MODES = pytest.mark.parametrize("familiar", [True, False])
@@ -296,3 +301,35 @@ def test_the_rule_that_withholds_is_named(familiar):
     assert reason(feed, 40.0) == "label"
     feed.play(100)
     assert feed.detector.status().reason is None
+
+
+def test_a_fault_that_was_told_on_credit_takes_its_label():
+    rng = np.random.default_rng(0)
+    is_on = np.repeat(np.arange(600) % 2, rng.integers(100, 200, 600))[:60_000]
+    feed = mature(source=np.column_stack([100.0 * is_on, 0 * is_on]) + rng.normal(size=(60_000, 2)))
+    feed.play(8000)
+    rough = lambda x: x + np.resize([4.0, 4.0, -4.0, -4.0], len(x))  # noqa: E731
+    feed.label("fault", feed.episode(rough, 400)[0].incident)
+    (watch,) = feed.detector._stream.knowledge.watches
+    assert watch.condition.severity < 1
+    assert feed.play(10_000) == []
+    assert feed.episode(rough, 400)[0].measure == "label"
+
+
+def test_a_level_that_was_normal_excuses_a_stay_there_and_nowhere_else():
+    mark = Mark()
+    mark.record(Symptom(kind=Kind.LEVEL, level=160.0, change=60.0), 300)
+    assert mark.covers(Symptom(kind=Kind.STAY, level=160.0), 200)
+    assert not mark.covers(Symptom(kind=Kind.STAY, level=160.0), 2000)
+    assert not mark.covers(Symptom(kind=Kind.STAY, level=100.0), 200)
+
+
+def test_a_run_of_alarms_that_is_a_fault_is_watched_by_its_length_and_not_its_size():
+    run = Symptom(cell=LENGTH, value=90.0, edge=10.0, change=5.0)
+    watch = Watch(condition=Trouble.blank(1).condition(None, 0, run))
+    stretch = Stretch.blank(1)
+    stretch.is_persistent = True
+    for alarms, is_active in ((10, False), (31, True)):
+        stretch.alarms[0] = alarms
+        watch.advance(100.0, 100.0, 0.0, stretch, None)
+        assert watch.is_active() == is_active

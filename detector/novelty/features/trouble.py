@@ -16,7 +16,7 @@ from detector.measures import Stretch
 from detector.novelty.features.feature import Feature
 from detector.novelty.memory import Memory
 from detector.novelty.readings import Readings
-from detector.novelty.symptom import Kind
+from detector.novelty.symptom import Condition, Kind, Symptom
 
 SIZE, LENGTH, FROZEN = 0, 1, 2
 LEAST = (1.0, BRIEF, BRIEF)  # by cell: what any channel may have
@@ -108,6 +108,12 @@ class Trouble(Feature):
     @subroutine
     def change(self, readings: Readings, j: int) -> float:
         return math.nan
+
+    def condition(self, readings: Readings, j: int, symptom: Symptom) -> Condition:
+        """The errors in a run of alarms may each be no larger than a healthy switch brings."""
+        if symptom.cell == SIZE:
+            return Condition(self.name, j, low=abs(symptom.change) / 2)
+        return Condition("alarms", j, low=math.sqrt(symptom.edge * symptom.value))
 
     @subroutine
     def _begin(self) -> None:
