@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
 
-.PHONY: demo test test-lowest test-spark lint bench
+.PHONY: demo test test-slow test-lowest test-spark lint bench
 
 demo: .venv/run.stamp
 	$(BIN)/tailfence demo
@@ -10,7 +10,11 @@ demo: .venv/run.stamp
 test: .venv/dev.stamp .venv/aedes.stamp
 	$(BIN)/python -m compileall -q calibration detector streams
 	$(BIN)/python -c 'import detector.compiled as c; c.KERNEL.compile()'  # once, not in each worker
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal -m 'not slow'
+
+test-slow: .venv/dev.stamp
+	$(BIN)/python -c 'import detector.compiled as c; c.KERNEL.compile()'
+	$(BIN)/pytest -q -n 3 --dist worksteal -m slow
 
 test-lowest: $(LOWEST)/dev.stamp .venv/aedes.stamp
 	$(LOWEST)/bin/python -c 'import detector.compiled as c; c.KERNEL.compile()'

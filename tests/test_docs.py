@@ -72,6 +72,7 @@ def test_every_command_and_example_has_a_test_here():
 @pytest.mark.skipif(
     not (ROOT / ".venv/run.stamp").exists(), reason="the checkout was not set up by make"
 )
+@pytest.mark.slow
 def test_the_first_screen():
     shown = output(*command("make demo").split(), cwd=ROOT)
     ours, chi2 = map(float, re.findall(r"(?:tailfence|χ² detector) +([\d.]+)%", shown))
@@ -127,10 +128,12 @@ def test_the_python_in_the_readme(tmp_path):
 
 
 @pytest.mark.parametrize("name", SCRIPTS)
+@pytest.mark.slow
 def test_an_example(name, tmp_path):
     assert SCRIPTS[name] in output("python", ROOT / "examples" / name, cwd=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_measure_takes_one_file_and_one_line(tmp_path):
     """The example is put into a copy of the package, and must then conform and find its fault."""
     page = (ROOT / "docs/developing.md").read_text(encoding="utf-8")

@@ -1,6 +1,6 @@
 """Run jobs interpreted until loading Numba pays, and compiled from then on.
 
-Loading takes most of a second, and compiling, once on a machine, about twenty: more than a short
+Loading takes most of a second, and compiling, once on a machine, up to a minute: more than a short
 recording needs in all. Both ways give the same bits.
 """
 

@@ -104,5 +104,5 @@ def _load_ahead() -> None:
     """Load now what would otherwise hold up a sample later."""
     import river.drift  # noqa: F401
 
-    text = "compiling the detector, once: that takes some 20 seconds, and nothing is watched yet"
+    text = "compiling the detector, once: that takes up to a minute, and nothing is watched yet"
     KERNEL.compile(announce=lambda: logging.getLogger("tailfence").info(text))

@@ -68,6 +68,7 @@ def test_nearly_all_live_calibrations_are_accepted_from_the_sdp():
     assert solvers.count("sdp") >= 0.95 * len(solvers)
 
 
+@pytest.mark.slow
 def test_the_public_data_sets(data):
     found = {
         name: detection.evaluate(detection.tailfence(), *suite)

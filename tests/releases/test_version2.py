@@ -85,9 +85,9 @@ def test_a_state_folder_goes_on(client, service, folder):
     assert "the settings changed" not in running.output
     earlier = {event["id"] for event in json.loads((folder / "events.json").read_text())}
     for name in names:
-        case = CASES[name]
-        client.send(name, *stored.payloads(case.rows[:10], case.times[:10]))
-        client.await_samples(name, case.status["samples"] + 10)
+        client.send(name, *stored.payloads(CASES[name].rows[:10], CASES[name].times[:10]))
+    for name in names:
+        client.await_samples(name, CASES[name].status["samples"] + 10)
     assert [event for event in client.events() if event["id"] not in earlier] == []
 
 

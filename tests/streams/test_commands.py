@@ -270,6 +270,7 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(cli, stack, tmp_p
     assert there[:2] + there[3:] == alone[:2] + alone[3:]
 
 
+@pytest.mark.slow
 def test_every_public_file_replays_and_most_skab_faults_raise_an_incident(cli, data):
     inside = []
     for path in sorted(data.glob("skab/[vo]*/*.csv")):

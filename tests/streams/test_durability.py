@@ -21,6 +21,7 @@ def state(tmp_path):
 
 @pytest.mark.usefixtures("mosquitto")
 @pytest.mark.parametrize("disturbance", durability.DISTURBANCES)
+@pytest.mark.slow
 def test_no_sample_and_no_alarm_is_lost_or_counted_twice(tmp_path, disturbance):
     for counts in durability.ordeal(tmp_path, disturbance, rounds=3):
         assert counts["samples"] == counts["sent"]

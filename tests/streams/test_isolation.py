@@ -25,6 +25,7 @@ def causes(service):
 
 
 @pytest.mark.usefixtures("mosquitto")
+@pytest.mark.slow
 def test_mutated_payloads_through_the_whole_path(tmp_path):
     outcome = fuzz.fuzz(tmp_path, messages=6000, kills=1, seed=0)
     assert (outcome["counted"], outcome["faults"]) == (outcome["sent"], [])
