@@ -140,6 +140,13 @@ def test_an_incident_on_a_steady_channel_clears_soon_after_its_fault(length):
         assert events[-1].sample < 1000 + length + 55
 
 
+def test_a_young_mean_is_not_judged_before_it_has_a_range():
+    samples = np.arange(700)
+    on = (samples - 36) % 144 < 96  # from 6 to 22 o'clock
+    rows = np.where(on, 78 + noise(3)[:700], 12 + noise(0.4)[:700])
+    assert notices(judge(rows, TIMES[0] + 600.0 * samples)) == []
+
+
 def test_a_sentence_says_what_is_new_and_what_was_usual():
     rows = changed(compressor(30, 60), 200, lambda v: 600 + noise(5)[:200])
     sentence = r"a has been near \d{3}(\.\d)? for \d+ min; it has not stayed longer than \d+ min"

@@ -70,6 +70,10 @@ class Mean(Feature):
             self.near[j] = self.mean[j]  # it may be the range that has moved
         least = max(FLOOR * readings.span(j), readings.least(j))
         self.memory.review_range(j, 0, MEAN_SHARE, least, self.caution(readings, j, HIGH, length))
+        if self.memory.edge[j, HIGH] + self.memory.edge[j, LOW] < 0:
+            # The edges cross until the mean has been on both sides of the reading.
+            self.memory.suspend(j, HIGH)
+            self.memory.suspend(j, LOW)
 
     @subroutine
     def let_go(self, readings: Readings, j: int) -> None:
