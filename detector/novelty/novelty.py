@@ -101,7 +101,7 @@ class Novelty(State):
         """Find a channel's plainest symptom, and give it the severity of the gravest.
 
         A jump counts only at the onset, unless it is between known modes, and the estimator's
-        trouble only if it is persistent. These last two features come by chance, so are no repeats.
+        trouble only if it is persistent.
         """
         leading, gravest, repeated = -1, 0.0, False
         last = len(self.features) - 1
@@ -110,7 +110,7 @@ class Novelty(State):
             feature = self.features[i]
             if feature.severity[j] > gravest and (is_onset or not feature.is_abrupt(j)):
                 leading, gravest = i if gravest <= 1 else leading, feature.severity[j]
-                repeated = gravest > NOTABLE and i < last - 1 and feature.is_repeated(j)
+                repeated = gravest > NOTABLE and feature.is_repeated(j)
         if leading < 0:
             symptom.grade(0.0, Kind.JUMP.value, False)
             return

@@ -50,6 +50,11 @@ class Step(Feature):
         return abs(readings.jump[j])  # type: ignore[no-any-return]
 
     @subroutine
+    def is_repeated(self, j: int) -> bool:
+        """Large steps come by chance, so an earlier one makes no repeat."""
+        return False
+
+    @subroutine
     def change(self, readings: Readings, j: int) -> float:
         return readings.jump[j]  # type: ignore[no-any-return]
 

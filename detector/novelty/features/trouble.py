@@ -106,6 +106,11 @@ class Trouble(Feature):
         return bool(self.cell[j] == SIZE)
 
     @subroutine
+    def is_repeated(self, j: int) -> bool:
+        """Alarms come by chance, so earlier ones make no repeat."""
+        return False
+
+    @subroutine
     def change(self, readings: Readings, j: int) -> float:
         return math.nan
 
