@@ -71,7 +71,8 @@ class Incidents(State):
 
     @compiled
     def advance(self, is_notice: bool, goes_on: bool) -> None:
-        self.since = 0 if is_notice else self.since
+        if is_notice:
+            self.since = 0
         signal = Signal.SETTLED if self.settles and self.since >= SOON else Signal.UNDECIDED
         signal = Signal.NOTICE if is_notice else signal if goes_on else Signal.OVER
         self.phase = TRANSITIONS[self.phase, signal.value]

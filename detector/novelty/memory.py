@@ -64,6 +64,11 @@ class Memory(State):
         self.present[j, cell] = -math.inf
 
     @compiled
+    def width(self, j: int) -> float:
+        """Between the edges of a range."""
+        return self.edge[j, HIGH] + self.edge[j, LOW]  # type: ignore[no-any-return]
+
+    @compiled
     def distance(self, value: float, edge: float) -> float:
         if value <= edge:
             return 0.0

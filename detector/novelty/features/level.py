@@ -18,7 +18,7 @@ class Level(Feature):
     @compiled
     def gravest(self, j: int) -> float:
         """A range that has a width is a true measure of how far a channel has gone."""
-        return HUGE if self.memory.edge[j, HIGH] + self.memory.edge[j, LOW] > 0 else GROSS
+        return HUGE if self.memory.width(j) > 0 else GROSS
 
     @compiled
     def watch(self, readings: Readings, j: int) -> None:
@@ -70,7 +70,7 @@ class Mean(Feature):
             self.near[j] = self.mean[j]  # it may be the range that has moved
         least = max(FLOOR * readings.span(j), readings.least(j))
         self.memory.review_range(j, 0, MEAN_SHARE, least, self.caution(readings, j, HIGH, length))
-        if self.memory.edge[j, HIGH] + self.memory.edge[j, LOW] < 0:
+        if self.memory.width(j) < 0:
             # The edges cross until the mean has been on both sides of the reading.
             self.memory.suspend(j, HIGH)
             self.memory.suspend(j, LOW)
