@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
+# Before the tests, so that each worker finds the machine code in the cache.
+COMPILE := -c 'import detector.compiled as c; c.KERNEL.compile()'
 
 .PHONY: demo test test-slow test-lowest test-spark lint bench
 
@@ -9,19 +11,19 @@ demo: .venv/run.stamp
 
 test: .venv/dev.stamp .venv/aedes.stamp
 	$(BIN)/python -m compileall -q calibration detector streams
-	$(BIN)/python -c 'import detector.compiled as c; c.KERNEL.compile()'  # once, not in each worker
+	$(BIN)/python $(COMPILE)
 	$(BIN)/pytest -q -n 3 --dist worksteal -m 'not slow'
 
 test-slow: .venv/dev.stamp
-	$(BIN)/python -c 'import detector.compiled as c; c.KERNEL.compile()'
+	$(BIN)/python $(COMPILE)
 	$(BIN)/pytest -q -n 3 --dist worksteal -m slow
 
 test-lowest: $(LOWEST)/dev.stamp .venv/aedes.stamp
-	$(LOWEST)/bin/python -c 'import detector.compiled as c; c.KERNEL.compile()'
+	$(LOWEST)/bin/python $(COMPILE)
 	$(LOWEST)/bin/pytest -q -n 3 --dist worksteal
 
 test-spark: .venv/spark.stamp
-	$(BIN)/python -c 'import detector.compiled as c; c.KERNEL.compile()'
+	$(BIN)/python $(COMPILE)
 	$(BIN)/pytest -q tests/spark/test_cluster.py
 
 lint: .venv/dev.stamp
