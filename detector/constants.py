@@ -1,7 +1,9 @@
 """The constants that decide what is told. Those of the estimator decide only what alarms."""
 
+HOUR, DAY = 3600.0, 86_400.0
+
 # The memory
-MEMORY = 56 * 86_400  # seconds at the least, so that it holds four of what comes every fortnight
+MEMORY = 56 * DAY  # seconds at the least, so that it holds four of what comes every fortnight
 BLOCKS = 32  # that it is cut into: a block is then 3 to 6% of a young stream's age
 SHORTEST = 16  # samples, of a new stream's blocks: enough for a range, and soon complete
 SIGHTINGS = 3  # blocks that make something routine: twice may be chance
@@ -30,6 +32,18 @@ EXPLAINED = 0.8  # of a channel's variance: less, and the others say too little 
 RIDGE = 0.01  # keeps the regression from leaning on the difference of two near twins
 EVERY = 4  # samples between two looks at the relations, which cost the square of the channels
 LOOKS = 10_000  # that the regression remembers, about a month of minutes
+RESTS = 4  # hours that are usually at rest, and were not: more than a late evening takes
+HABIT = 28.0  # days over which an hour is known to be at rest
+USUALLY = 0.8  # of those days: a flush on one night in five breaks no habit
+TRICKLE = 0.02  # of a channel's mean: less is no flow
+
+# Time, and states
+TICK = 10.0  # seconds that count as a sample while a value holds: soon enough for a person
+STRIDE = 1 / 64  # of a stay, is the longest step: it is told that little late, at little cost
+MOST_WORDS = 16  # that a channel's states are known by
+STRANGERS = 4.0  # new words in about a week: with more, a channel is text and has no state
+SWITCHES = 8.0  # in the mean time between two: enough that a burst by chance does not move it
+SWITCH_FACTOR = 2.0  # times as often as ever: less than that varies with the weather
 
 # Totals
 FEWEST_RISES = 10  # in a row, which noise all but never gives

@@ -6,7 +6,7 @@ import math
 import operator
 import struct
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
 from typing import Any, Self
 
@@ -19,7 +19,19 @@ from detector.compiled import KERNEL, packed
 from detector.knowledge import Label, Limits
 from detector.pipeline import Block, Stream
 from detector.plant import Model
-from detector.prepare import Keys, Order, as_floats, as_row, as_rows, as_time, as_times
+from detector.prepare import (
+    Cells,
+    Keys,
+    Order,
+    are_words,
+    as_floats,
+    as_row,
+    as_rows,
+    as_time,
+    as_times,
+    coded,
+    is_word,
+)
 from detector.settings import Settings, settings_from
 from detector.verdicts import REASONS, STATES, Blame, Event, Reason, Status, Verdict, Verdicts
 
@@ -43,7 +55,7 @@ class Detector:
     (True, 'raised', 'pressure')
     """
 
-    _checks_input = True  # for keys that are no channel, and times that fall
+    _checks_input = True  # for keys that are no channel, times that fall, and silence
     _may_warn: bool
     _width: int  # of the last dict whose keys were looked at
 
@@ -75,7 +87,10 @@ class Detector:
         seconds, or a datetime.
         """
         if type(x) is _Array and x.shape == self._shape:
-            self._values[...] = x
+            try:
+                self._values[...] = x
+            except (TypeError, ValueError):
+                self._read(x)
         else:
             try:  # a dict with every channel in it is the usual case, and worth a short cut
                 self._pack(*self._pick(x))
@@ -109,7 +124,7 @@ class Detector:
 
     def process_many(self, X: Any, times: Any = None) -> Verdicts:
         """Judge the rows of an array, or of a pandas or polars frame, as `process` would."""
-        rows = as_rows(X, self._names)
+        rows = as_rows(X, self._names, self._code)
         block = Block.of(self._stream, rows, self._in_order(times, len(rows), self._order))
         states, events = pipeline.advance(block)
         if len(rows):
@@ -119,10 +134,26 @@ class Detector:
         figures = q, threshold, score, score > 1, block.expected
         return Verdicts(states, *figures, tuple(events), block.reasons)
 
+    def advance(self, time: float | datetime | np.datetime64) -> tuple[Event, ...]:
+        """The events that fall due by then with no sample, each dated when it did.
+
+        A later sample brings them too, but for a silence: only this call tells that none came.
+        """
+        if not math.isfinite(time := as_time(time)):
+            raise ValueError(f"a time must be epoch seconds or a datetime, not {time!r}")
+        return tuple(pipeline.wait(self._stream, time))
+
+    @property
+    def due(self) -> float | None:
+        """The earliest time at which `advance` may have an event, if there is any."""
+        time = pipeline.due(self._stream)
+        return time if time < math.inf else None
+
     def train(self, X: Any, times: Any = None) -> None:
         """Warm up on healthy rows recorded apart, all of them. They don't count as samples."""
-        rows = as_rows(X, self._names)
-        pipeline.train(self._stream, rows, self._in_order(times, len(rows), Order()))
+        words: set[str] = set()
+        rows = as_rows(X, self._names, lambda cells: coded(cells, words))
+        pipeline.train(self._stream, rows, self._in_order(times, len(rows), Order()), words)
         self._review()
 
     def explain(self) -> tuple[Blame, ...]:
@@ -169,16 +200,27 @@ class Detector:
     def _read(self, x: Any) -> None:
         is_series = type(x) is not dict and hasattr(x, "to_dict") and not hasattr(x, "columns")
         if not (type(x) is dict or is_series or isinstance(x, Mapping)):
-            self._values[:] = as_row(x, self._names)
+            self._values[:] = as_row(x, self._names, self._code)
             return
         values = self._keys.values(x)
         try:
             self._values[:] = values
-        except TypeError:
-            self._values[:] = as_floats(values)
+        except (TypeError, ValueError):
+            self._values[:] = as_row(values, self._names, self._code)
         if self._keys.doubt and self._may_warn:
             self._may_warn = False
             warnings.warn(self._keys.doubt, stacklevel=3)
+
+    def _code(self, cells: Cells) -> Floats:
+        """Rows with words in them. A channel that has had numbers takes none."""
+        words: set[str] = set()
+        rows, novelty = coded(cells, words), self._stream.novelty
+        takes_words = novelty is not None and ~novelty.readings.states.is_numeric.astype(bool)
+        if len(wrong := np.argwhere(are_words(rows) & np.logical_not(takes_words))):
+            t, j = wrong[0]
+            raise ValueError(f"expected a number for {self._names[j]}, not {cells[t, j]!r}")
+        self._stream.spell(words)
+        return rows
 
     def _in_order(self, times: Any, count: int, order: Order) -> Floats:
         seconds = as_times(times, count)
@@ -198,6 +240,7 @@ class Detector:
 
     def _adopt(self, stream: Stream) -> None:
         self._stream, self._names = stream, tuple(stream.channels)
+        stream.listen(self._checks_input)
         self._last, self._latest = Block.of_one(stream)
         self._values, self._figures = self._last.rows[0], self._last.figures.data
         self._time: Any = self._last.times.data
@@ -225,7 +268,7 @@ class Detector:
 class HostedDetector(Detector):
     """What a host such as the service needs beyond the public methods.
 
-    The host answers for keys and for the order of times: neither is refused, noted or warned of.
+    The host answers for keys, for the order of times and for silence: none is refused or told.
     """
 
     _checks_input = False
@@ -314,6 +357,59 @@ class HostedDetector(Detector):
         """The score that `process` would give, with nothing learned or moved on."""
         row = as_floats([self._keys.values(x)])
         return pipeline.peek(self._stream, row)
+
+    @property
+    def states(self) -> dict[str, str]:
+        """The present one of each channel that has any."""
+        return pipeline.states(self._stream)
+
+    @property
+    def words(self) -> list[str]:
+        """Those that the codes in `latest` may stand for."""
+        novelty = self._stream.novelty
+        return novelty.readings.states.words if novelty else []
+
+    @property
+    def numeric(self) -> list[str]:
+        """The channels whose last value was no word."""
+        return [
+            n
+            for n, value in zip(self._names, self._stream.hold.row, strict=True)
+            if not is_word(value)
+        ]
+
+    @property
+    def reached(self) -> float:
+        """The time of the last sample, and of any wait that was skipped since."""
+        return self._stream.hold.since
+
+    @property
+    def sends_only_changes(self) -> bool:
+        return pipeline.sends_only_changes(self._stream)
+
+    @property
+    def is_stay_told(self) -> bool:
+        return pipeline.is_stay_told(self._stream)
+
+    def takes_words(self, channel: str) -> bool:
+        """Whether a channel, or a new one of that name, can have words for its states."""
+        if (novelty := self._stream.novelty) is None:
+            return False
+        is_new = channel not in self._names
+        return is_new or not novelty.readings.states.is_numeric[self._names.index(channel)]
+
+    def spell(self, words: Collection[str]) -> None:
+        """The codes of these are about to come."""
+        self._stream.spell(words)
+
+    def skip(self, time: float) -> None:
+        """Nobody knows what held until then, so that time does not count."""
+        self._stream.hold.skip(time)
+
+    def ignore(self, channel: str) -> None:
+        """It will come no more, and that is no fault."""
+        if novelty := self._stream.novelty:
+            novelty.ignore(self._names.index(channel))
 
     def expect_arrival_times(self) -> None:
         """The times given are those at which samples came, not those at which they were taken."""

@@ -71,7 +71,7 @@ class Settings:
         metavar="LENGTH",
     )
     on_delay: int = setting(3, "alarms in a row that raise an incident", metavar="N")
-    off_delay: int = setting(10, "quiet samples in a row that clear it", metavar="N")
+    off_delay: int = setting(_Unsaid(10), "quiet samples in a row that clear it", metavar="N")
     deadband: float = setting(0.2, "a sample is quiet if its score is this far below 1")
     spike: float = setting(10.0, "a score that raises an incident at once", metavar="SCORE")
     familiar: bool | None = setting(
@@ -92,7 +92,15 @@ class Settings:
         "new_normal is given)",
     )
 
+    timed_recovery: bool | None = setting(
+        None,
+        "with familiar, each 10 s that a value holds counts as a sample of off_delay (default: "
+        "unless off_delay is given)",
+    )
+
     def __post_init__(self) -> None:
+        if self.timed_recovery is None:
+            object.__setattr__(self, "timed_recovery", isinstance(self.off_delay, _Unsaid))
         if self.early_warning is None:
             object.__setattr__(self, "early_warning", isinstance(self.warmup, _Unsaid))
         if self.keep_open is None:

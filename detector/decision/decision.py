@@ -23,22 +23,29 @@ class Decision(State):
     """So many `episodes` are `open`. The gravest that is withheld is so for this `reason`.
 
     After a sample, `news` is the column that a notice is due for, or −1; and some that were told
-    may have `ended`. An episode older than `patience` is the new normal. With `keep_open`, that is
-    left to the memory.
+    may have `ended`. The `last` notice was for that column. An episode of more samples than
+    `patience`, or of more ticks than `held_patience` where its value holds, is the new normal. With
+    `keep_open`, that is left to the memory.
     """
 
     episodes: tuple[Episode, ...]
     open: int = 0
     reason: Rule = Rule.NONE
+    last: int = 0
     news: int = derived(-1)
     ended: int = derived(0)
     off_delay: int = derived(1)
     patience: float = derived(math.inf)
+    held_patience: float = derived(math.inf)
     keep_open: bool = derived(False)
+    timed_recovery: bool = derived(True)
+    is_sample: bool = derived(True)
 
-    def configure(self, off_delay: int, patience: float, keep_open: bool) -> None:
-        self.off_delay, self.keep_open = off_delay, keep_open
-        self.patience = math.inf if keep_open else patience
+    def configure(
+        self, off_delay: int, timed_recovery: bool, patience: tuple[float, float], keep_open: bool
+    ) -> None:
+        self.off_delay, self.timed_recovery, self.keep_open = off_delay, timed_recovery, keep_open
+        self.patience, self.held_patience = (math.inf, math.inf) if keep_open else patience
 
     def add_channel(self) -> None:
         self.episodes = (*self.episodes, Episode())
@@ -50,23 +57,31 @@ class Decision(State):
         values: Floats,
         expected: Floats,
         time: float,
+        is_sample: bool,
         stretch: Stretch,
         novelty: Novelty | None,
         knowledge: Knowledge | None,
         incidents: Incidents,
     ) -> None:
         """`values` is the `row` with the increments of totals."""
-        incidents.pass_time(time)
-        self.news, self.ended = -1, 0
+        incidents.pass_time(1.0 if novelty is None else novelty.weight(self.last))
+        self.news, self.ended, self.is_sample = -1, 0, is_sample
         is_due = self.open > 0 or stretch.is_persistent or (novelty is not None and novelty.beyond)
         if knowledge is not None:
-            is_due |= knowledge.observe(row, expected, time, stretch, novelty, self.off_delay)
+            off_delay, is_timed = self.off_delay, self.timed_recovery
+            is_due |= knowledge.observe(
+                row, expected, time, stretch, novelty, off_delay, is_timed, is_sample
+            )
         if is_due:
             self._weigh(row, values, expected, stretch, novelty, knowledge, incidents)
 
     @compiled
     def is_due(self) -> bool:
         return self.news >= 0 or self.ended > 0
+
+    def settle(self) -> None:
+        """What was due has been told."""
+        self.news, self.ended = -1, 0
 
     @subroutine
     def is_held(self) -> bool:
@@ -105,11 +120,17 @@ class Decision(State):
         goes_on, loudest, gravest, least = False, 0.0, -1.0, incidents.budget.least()
         for k in range(len(self.episodes)):
             episode = self.episodes[k]
+            weight, value = 1.0 if novelty is None else novelty.weight(k), values[k]
+            if novelty is not None and novelty.has_state(k):
+                value = novelty.readings.states.slot[k]
             forced = knowledge is not None and knowledge.active_watch(k) >= 0
-            in_trouble = episode.examine(k, values[k], stretch, novelty, least) or forced
+            in_trouble = weight > 0 and (
+                episode.examine(k, value, stretch, novelty, least) or forced
+            )
             if not (in_trouble or episode.is_open()):
                 continue
-            episode.advance(k, values[k], row[k] - expected[k], stretch.repeats, forced)
+            if weight:
+                episode.advance(k, value, row[k] - expected[k], stretch.repeats, forced, weight)
             if in_trouble:
                 rule = ruling(k, episode, stretch, knowledge, incidents)
                 if rule == Rule.LIMIT and loudest == math.inf and not episode.is_breached():
@@ -118,13 +139,15 @@ class Decision(State):
                 if urgency > loudest:
                     self.news, loudest = k, urgency
                 episode.decide(rule)
-            self._count(k, in_trouble, forced, stretch, novelty, knowledge)
+            if weight and not (stretch.is_mute and stretch.suspect() == k):
+                self._count(k, in_trouble, forced, weight, stretch, novelty, knowledge)
             self.open, self.ended = self.open + episode.is_open(), self.ended + episode.has_ended()
             goes_on |= episode.is_told()
             if episode.is_open() and not episode.is_told() and episode.present.severity > gravest:
                 self.reason, gravest = episode.rule, episode.present.severity
         if self.news >= 0 and self.episodes[self.news].rule == Rule.NONE:
             incidents.budget.spend(loudest, self.episodes[self.news].present.repeated)
+        self.last = self.last if self.news < 0 else self.news
         incidents.advance(self.news >= 0, goes_on)
 
     @subroutine
@@ -133,6 +156,7 @@ class Decision(State):
         k: int,
         in_trouble: bool,
         forced: bool,
+        weight: float,
         stretch: Stretch,
         novelty: Novelty | None,
         knowledge: Knowledge | None,
@@ -147,20 +171,27 @@ class Decision(State):
             # The alarms that a channel's return brings are waited out, but are no relapse.
             is_out &= episode.present.is_lasting() or not episode.worst.is_lasting()
             is_out |= not self.keep_open and novelty.still_shows(k, episode.worst)
-            is_echo = episode.worst.is_lasting() and episode.back >= SOON
+            is_echo = novelty.has_state(k) or (episode.worst.is_lasting() and episode.back >= SOON)
             waits |= novelty.trouble.goes_on(stretch, k, self.off_delay) and not is_echo
         if knowledge is not None and forced:
             is_out |= not knowledge.watches[knowledge.active_watch(k)].quiet
-        episode.count(k, is_out, novelty)
+        episode.count(k, is_out, weight, self.is_sample, novelty)
         if forced:
             return
-        if not waits and episode.is_over(self.off_delay, novelty is not None):
+        if not waits and episode.is_over(self.off_delay, self.timed_recovery, novelty is not None):
             episode.end(False)
             if novelty is not None and episode.age and not episode.is_new_normal():
                 novelty.mean.let_go(novelty.readings, k)
-        elif novelty is not None and episode.age > self.patience:
+        elif novelty is not None and self._has_lasted(episode):
             novelty.adopt(k, episode.age)
             episode.end(True)
+
+    @compiled
+    def _has_lasted(self, episode: Episode) -> bool:
+        is_held = episode.age > episode.samples
+        if is_held and self.held_patience < math.inf:
+            return episode.age > self.held_patience
+        return min(episode.age, episode.samples) > self.patience
 
 
 @compiled

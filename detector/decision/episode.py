@@ -67,14 +67,20 @@ class Episode(State):
     has been `back` for the last few, and its `worst` symptom last showed at the age `shown`. If
     that went away with a switch, the mode that hides it may `last` so long. A person takes its
     severity to be `told`. Trouble that is familiar has the age 0.
+
+    While a value holds, a tick counts as a sample. Of real ones it has had so many `samples`, and
+    been back for `samples_back`. The last seldom seen state that it was in had this `slot`.
     """
 
     phase: Phase = Phase.NONE
     rule: Rule = Rule.NONE
-    age: int = 0
-    outside: int = 0
+    age: float = 0.0
+    outside: float = 0.0
     back: float = 0.0
-    shown: int = 0
+    shown: float = 0.0
+    samples: int = 0
+    samples_back: float = 0.0
+    slot: int = -1
     last: float = 0.0
     base: float = math.nan
     change: float = 0.0
@@ -124,7 +130,8 @@ class Episode(State):
     @compiled
     def is_brief(self) -> bool:
         """So far. The paper's rule has no features, and its own delay."""
-        return self.present.feature >= 0 and self.outside + 1 < MEDIAN_LAG
+        is_number = self.present.feature >= 0 and self.present.kind < Kind.STATE
+        return is_number and self.outside + 1 < MEDIAN_LAG
 
     @compiled
     def is_far_graver(self) -> bool:
@@ -138,6 +145,7 @@ class Episode(State):
         troubled, present = stretch.is_persistent and stretch.column == k, self.present
         has_begun = self.is_open() and self.age > 0
         if novelty is not None:
+            troubled &= not novelty.has_state(k)  # whose every switch surprises the estimator
             is_onset = self.age <= MEDIAN_LAG + 1 if has_begun else not self._returns(k, novelty)
             novelty.examine(k, present, is_onset, troubled)
         else:
@@ -151,11 +159,13 @@ class Episode(State):
         return troubled or present.severity > present.least(least)
 
     @subroutine
-    def advance(self, k: int, value: float, error: float, repeats: float, forced: bool) -> None:
+    def advance(
+        self, k: int, value: float, error: float, repeats: float, forced: bool, weight: float
+    ) -> None:
         """Take the present symptom into the episode, which may begin with it."""
         present = self.present
         if not (self.is_open() and self.age):
-            self.age, change = 0, error if math.isnan(present.change) else present.change
+            self.age, change = 0.0, error if math.isnan(present.change) else present.change
             if present.severity <= self.least and not forced:
                 present.measure(present.level, change, present.time)
                 return
@@ -163,7 +173,10 @@ class Episode(State):
             self._begin(
                 k, present.level - change if is_step or math.isnan(error) else value - error
             )
-        self.age, self.left = self.age + 1, self.left if math.isnan(value) else value - self.base
+        self.age = self.age + weight if self.age else 1.0
+        self.left = self.left if math.isnan(value) else value - self.base
+        if present.kind == Kind.STATE and present.cell != self.slot:
+            self.slot, self.told = present.cell, 0.0  # another such state is news
         if not present.is_lasting():
             # The way back from a change is no change of its own.
             is_back = not abs(present.level - self.base) >= abs(self.change) / 2
@@ -178,29 +191,37 @@ class Episode(State):
             self.worst.copy(present)
 
     @subroutine
-    def count(self, k: int, is_out: bool, novelty: Novelty | None) -> None:
+    def count(
+        self, k: int, is_out: bool, weight: float, is_sample: bool, novelty: Novelty | None
+    ) -> None:
+        self.samples += is_sample
         if is_out:
-            self.outside, self.back = self.outside + 1, 0.0
-        elif novelty is None:
-            self.back += 1
+            self.outside += min(weight, max(self.age, 1.0))
+            self.back = self.samples_back = 0.0
         else:
-            self.back += 1 / SOON if novelty.readings.absent[k] else 1.0
+            is_missing = novelty is not None and novelty.is_missing(k)
+            share = 1 / SOON if is_missing else 1.0
+            self.back += share * weight
+            self.samples_back += share * is_sample
         if novelty is None or not self.age:
             return
         if novelty.still_shows(k, self.worst):
             self.shown, self.last = self.age, 0.0
+        elif novelty.has_state(k):
+            return
         elif self.last or (
             self.age - self.shown <= MEDIAN_LAG and novelty.step.switches(novelty.readings, k)
         ):
             self.last = max(self.last, novelty.dwell.longest(novelty.readings, k))
 
     @subroutine
-    def is_over(self, off_delay: int, lingers: bool) -> bool:
+    def is_over(self, off_delay: int, is_timed: bool, lingers: bool) -> bool:
         """A mild fault comes and goes, and a fault in one mode does not show in another."""
         wait = max(
             min(HOLD * self.outside, SOON), min(HOLD * (self.outside + BRIEF), 2 * self.last)
         )
-        return self.back >= max(off_delay, wait if lingers and self.age else 0.0)
+        is_back = (self.back if is_timed else self.samples_back) >= off_delay
+        return is_back and self.back >= (wait if lingers and self.age else 0.0)
 
     @subroutine
     def decide(self, rule: Rule) -> None:
@@ -218,7 +239,7 @@ class Episode(State):
     def end(self, is_adopted: bool) -> None:
         """If it still shows though it counts as back, the memory has made it familiar."""
         lately = self.back - MEDIAN_LAG if self.last else min(self.back - MEDIAN_LAG, BRIEF)
-        remains = is_adopted or (self.age > 0 and self.shown > max(self.age - lately, 0))
+        remains = is_adopted or (self.age > 0 and self.shown > max(self.age - lately, 0.0))
         self.phase = TRANSITIONS[self.phase, (Signal.ADOPT if remains else Signal.RECOVER).value]
 
     def release(self) -> None:
@@ -255,7 +276,8 @@ class Episode(State):
         if not (is_there and self.rule == Rule.DIRECTION):
             self.base, self.change = base, 0.0
         self.base = self.present.level if math.isnan(self.base) else self.base
-        self.outside = self.shown = 0
+        self.outside = self.shown = 0.0
+        self.samples, self.slot = 0, -1
         self.last = self.repeats = 0.0
         self.worst.grade(0.0, Kind.JUMP.value, False)
         self.worst.locate(-1, -1, 0.0, 0.0, 0.0)

@@ -38,10 +38,10 @@ def ruling(
 
 @compiled
 def _least_that_matters(symptom: Symptom, rise: float, fall: float) -> float:
-    """A frozen sensor always matters, and noise has no direction."""
-    if symptom.kind == Kind.FROZEN:
+    """A sensor that is frozen or gone always matters, and noise has no direction."""
+    if symptom.kind == Kind.FROZEN or symptom.kind == Kind.ABSENCE:
         return 0.0
-    if symptom.kind == Kind.NOISE:
+    if symptom.kind == Kind.NOISE or symptom.kind == Kind.SWITCHING:
         return min(rise, fall)
     return rise if symptom.change > 0 else fall
 

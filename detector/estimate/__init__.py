@@ -10,6 +10,7 @@ from detector.estimate.covariance import (
 )
 from detector.estimate.estimator import Estimator
 from detector.estimate.innovation import Innovation, quadratic_form
+from detector.estimate.misfit import misfit
 from detector.estimate.warmup import HeldOut, least_q, warm_up
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "add_outer",
     "by_fold",
     "least_q",
+    "misfit",
     "most_likely",
     "quadratic_form",
     "symmetric",

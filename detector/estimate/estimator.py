@@ -13,6 +13,7 @@ from detector.estimate.covariance import SampleCovariance, toward_diagonal
 from detector.estimate.excess import WIDEST, Excess
 from detector.estimate.innovation import Innovation
 from detector.estimate.kalman import Kalman
+from detector.estimate.uneven import Uneven
 from detector.learning import Admission
 from detector.plant import Model
 
@@ -26,7 +27,8 @@ class Estimator(State):
     """Where there is an `autoregression`, refits take `kalman` from it and Σr from `covariance`.
 
     Σr is then shrunk by `shrinkage`, and `floor` is added to its diagonal. A `cold` estimator has
-    had no reading yet, and a `lost` one none for an unknown time.
+    had no reading yet, and a `lost` one none for an unknown time. For a model in continuous time,
+    `uneven` takes the place of `kalman` and `excess`.
     """
 
     kalman: Kalman
@@ -34,6 +36,7 @@ class Estimator(State):
     excess: Excess = field(default_factory=Excess)
     covariance: SampleCovariance
     autoregression: Autoregression | None = None
+    uneven: Uneven | None = None
     floor: Vector
     shrinkage: float = 0.0
     cold: bool = False
@@ -55,6 +58,7 @@ class Estimator(State):
             kalman=Kalman.of(model, inputs_known),
             innovation=Innovation(Sigma_r=model.Sigma_r),
             covariance=SampleCovariance.blank(p),
+            uneven=Uneven.of(model, inputs_known),
             floor=np.zeros(p),
             cold=True,
         )
@@ -64,9 +68,12 @@ class Estimator(State):
         return not (self.excess.rank or self.cold or self.lost)
 
     @compiled
-    def innovate(self, sample: Floats) -> None:
+    def innovate(self, sample: Floats, time: float) -> None:
         """Find the innovation of a sample: its outputs and then its inputs, NaN where missing."""
         innovation = self.innovation
+        if self.uneven is not None:
+            self._innovate_unevenly(self.uneven, sample, time)
+            return
         self.kalman.predict(sample, innovation.expected)
         innovation.subtract(sample)
         if self.cold:
@@ -76,11 +83,14 @@ class Estimator(State):
         innovation.normalise()
 
     @compiled
-    def advance(self, sample: Floats, threshold: float) -> None:
+    def advance(self, sample: Floats, time: float, threshold: float) -> None:
         """Move the estimate on. A second wild sample is believed: it is a step, and no glitch."""
         kalman, innovation, accepted = self.kalman, self.innovation, self.accepted
         wild, p = innovation.q > WILD * threshold, len(innovation.r)
         rejected, self.was_wild = wild and not self.was_wild, wild
+        if self.uneven is not None:
+            self.uneven.advance(time, not rejected)
+            return
         for j in range(p):
             accepted[j] = innovation.expected[j] if rejected or math.isnan(sample[j]) else sample[j]
         if not (innovation.missing or self.excess.rank):
@@ -99,6 +109,8 @@ class Estimator(State):
     def bridge(self, steps: float) -> None:
         """Allow for readings that never came: this many, or infinity if nobody knows."""
         self.lost = False
+        if self.uneven is not None:  # which goes by the times
+            return
         if steps < math.inf:
             self.excess.skip(steps, self.kalman, self.kalman.x)
             self._check()
@@ -113,6 +125,13 @@ class Estimator(State):
             wandering = max(self.autoregression.variance(j) / self.innovation.Sigma_r[j, j], 2.0)
             doubts[j] = min(wandering * wandering, min(DOUBT_PER_STEP * steps, MOST_DOUBT))
         self.excess.widen(doubts, self.kalman)
+
+    @subroutine
+    def take_inputs(self, sample: Floats, time: float) -> None:
+        """Of a sample with no output. In continuous time they act from this moment on."""
+        if self.uneven is not None:
+            self.uneven.predict(sample, time, self.innovation.expected)
+            self.uneven.advance(time, False)
 
     @compiled
     def learn(self, admission: Admission) -> None:
@@ -144,11 +163,25 @@ class Estimator(State):
         """About how many multiplications these take, of which some have a hole or follow a gap."""
         p, n = self.kalman.C.shape
         gram = self.autoregression.gram.size if self.autoregression else (p + n) ** 2
-        irregular += not self.is_steady()
+        irregular += 10 * samples if self.uneven else not self.is_steady()
         return float(samples * (gram + p * p) + irregular * 4 * (p + n) ** 3)
 
     def lose_track(self) -> None:
         self.lost = True
+        if self.uneven:
+            self.uneven.lose_track()
+
+    @subroutine
+    def _innovate_unevenly(self, uneven: Uneven, sample: Floats, time: float) -> None:
+        innovation, self.cold = self.innovation, False
+        uneven.predict(sample, time, innovation.expected)
+        for attempt in range(2):
+            innovation.subtract(sample)
+            uneven.condition(sample, innovation)
+            innovation.normalise()
+            if attempt or not (uneven.is_cold and innovation.q > FAR * len(self.floor)):
+                return
+            uneven.widen(min(FAR * innovation.q, WIDEST))
 
     @subroutine
     def _start(self) -> None:

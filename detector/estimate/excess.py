@@ -28,14 +28,13 @@ from detector.estimate.square_roots import (
     columns,
     compress,
     is_zero,
-    multiply,
     propagated,
     reflect,
     stacked,
-    times,
     width,
 )
 from detector.plant import lyapunov
+from detector.products import multiply, times
 
 SETTLED, WIDEST = 1e-10, 1e10  # bounds on Δ, in multiples of the usual
 NOTHING = np.zeros((0, 0))

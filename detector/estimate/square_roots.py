@@ -1,7 +1,6 @@
 """Covariances as square roots: a matrix R, with few rows, stands for R'R.
 
-Sums of covariances are stacks of rows, and a reflection of the rows changes nothing. These are
-plain loops, since a library's products would not round alike interpreted and compiled.
+Sums of covariances are stacks of rows, and a reflection of the rows changes nothing.
 """
 
 import math
@@ -10,6 +9,7 @@ import numpy as np
 
 from detector.arrays import Floats, Matrix
 from detector.compiled import subroutine
+from detector.products import multiply, times
 
 NEGLIGIBLE = 1e-18  # a variance, as a share of the usual one
 
@@ -71,26 +71,6 @@ def width(rows: Floats, usual: Floats) -> float:
         if usual[i] > 0:
             largest = max(largest, variance / usual[i])
     return largest
-
-
-@subroutine
-def multiply(left: Floats, right: Floats, product: Floats) -> None:
-    """Write the product into the first rows."""
-    for i in range(len(left)):
-        for j in range(right.shape[1]):
-            product[i, j] = 0.0
-        for k in range(len(right)):
-            factor = left[i, k]
-            if factor:
-                for j in range(right.shape[1]):
-                    product[i, j] += factor * right[k, j]
-
-
-@subroutine
-def times(left: Floats, right: Floats) -> Matrix:
-    product = np.zeros((len(left), right.shape[1]))
-    multiply(left, right, product)
-    return product
 
 
 @subroutine

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detector.arrays import Bools, Floats, Matrix
+from detector.arrays import Bools, Floats, Matrix, Vector
 from detector.compiled import KERNEL, Job, compiled, state
 from detector.estimate.covariance import (
     SampleCovariance,
@@ -20,16 +20,18 @@ from detector.estimate.innovation import Innovation
 from detector.estimate.kalman import Kalman
 from detector.estimate.selection import select, usable_orders
 from detector.learning import WarmUp, outlier_weights
-from detector.prepare import hold, variance_floor
+from detector.prepare import hold, runs, variance_floor
 
 SHRINKAGES = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0])  # of Σr, toward its diagonal
+SLOW = 0.25  # a sensor that this share of the rows lack
 
 
 @dataclass(frozen=True)
 class HeldOut:
     """A warm-up with each row's innovation r and its q, and each fold's Σr, from the other folds.
 
-    Rows that are not usable have an r of 0. No level of q is below `least_q`.
+    Rows that are not usable have an r of 0. No level of q is below `least_q`. `waits` are those of
+    a given model's slow sensors, as `Sample` has them.
     """
 
     warmup: WarmUp
@@ -37,6 +39,7 @@ class HeldOut:
     q: Floats
     Sigma_r: Floats
     least_q: float
+    waits: Floats = dataclasses.field(default_factory=lambda: np.zeros(0))
 
 
 def least_q(given: bool) -> float:
@@ -47,6 +50,7 @@ def least_q(given: bool) -> float:
 
 def warm_up(
     values: Floats,
+    times: Floats,
     breaks: Bools,
     outputs: int,
     rate: float,
@@ -64,7 +68,7 @@ def warm_up(
         centred=not residuals,
         scaled=given is None,
     )
-    estimator, held_out = _filtered(warmup, given) if given else _learned(warmup, residuals)
+    estimator, held_out = _filtered(warmup, times, given) if given else _learned(warmup, residuals)
     estimator.kalman.hold_inputs(((hold(values)[-1] - warmup.centre) / warmup.scale)[outputs:])
     return estimator, held_out
 
@@ -95,10 +99,12 @@ def _learned(warmup: WarmUp, residuals: bool) -> tuple[Estimator, HeldOut]:
     return estimator, HeldOut(warmup, r, q, candidates[best], least_q(given=False))
 
 
-def _filtered(warmup: WarmUp, given: Estimator) -> tuple[Estimator, HeldOut]:
+def _filtered(warmup: WarmUp, times: Floats, given: Estimator) -> tuple[Estimator, HeldOut]:
     p, folds, samples = warmup.outputs, warmup.folds, warmup.standard.copy()
     samples[:, :p][np.isnan(warmup.values[:, :p])] = math.nan
-    filtering = _Filtering(estimator=given, samples=samples, r=np.zeros((len(samples), p)))
+    filtering = _Filtering(
+        estimator=given, samples=samples, times=times.copy(), r=np.zeros((len(samples), p))
+    )
     given.attach_excess()
     KERNEL.run(filtering, 0, len(samples))
     r = filtering.r * warmup.usable[:, None]
@@ -106,8 +112,14 @@ def _filtered(warmup: WarmUp, given: Estimator) -> tuple[Estimator, HeldOut]:
     _, q = most_likely(Sigma_r[None], r, folds)
     covariance = SampleCovariance.of(r, warmup.usable.astype(float))
     return dataclasses.replace(given, covariance=covariance), HeldOut(
-        warmup, r, q, Sigma_r, least_q(given=True)
+        warmup, r, q, Sigma_r, least_q(given=True), _waits(np.isnan(samples[:, :p]))
     )
+
+
+def _waits(holes: Bools) -> Floats:
+    is_slow = (holes.mean(axis=0) >= SLOW) & ~holes.all(axis=0)
+    longest = [max((b - a for a, b in runs(column)), default=0) for column in holes.T]
+    return np.where(is_slow, longest, 0.0) if is_slow.any() else np.zeros(0)
 
 
 @state
@@ -116,13 +128,14 @@ class _Filtering(Job):
 
     estimator: Estimator
     samples: Matrix
+    times: Vector
     r: Matrix
 
     @compiled
     def run(self, start: int, stop: int) -> tuple[int, bool]:
         for t in range(start, stop):
-            self.estimator.innovate(self.samples[t])
-            self.estimator.advance(self.samples[t], math.inf)
+            self.estimator.innovate(self.samples[t], self.times[t])
+            self.estimator.advance(self.samples[t], self.times[t], math.inf)
             for j in range(self.r.shape[1]):
                 self.r[t, j] = self.estimator.innovation.r[j]
         return stop, False

@@ -45,10 +45,11 @@ class Budget(State):
         return max(math.pow(REPEAT_STEP, self.repeats), slight * steep) if repeated else steep
 
     @compiled
-    def advance(self, time: float) -> None:
-        repaid = self.untimed
-        if self.per_second < math.inf and not math.isnan(time):
-            repaid = min(self._passed(time) * self.per_second, self.per_sample)
+    def advance(self, time: float, samples: float, is_sample: bool) -> None:
+        """The time since the last moment is worth so many `samples`."""
+        repaid = self.untimed if is_sample or self.untimed == math.inf else 0.0
+        if self.per_second < math.inf and samples and not math.isnan(time):
+            repaid = min(self._passed(time) * self.per_second, self.per_sample * samples)
         if repaid == math.inf:
             self.debt = self.repeats = 0.0
         elif self.repeats and repaid > self.debt:

@@ -11,6 +11,8 @@ class Evidence(State):
     """The last `run` samples alarmed, and are worth `weight` independent alarms.
 
     Or the last `quiet` samples were well below the threshold. `judged` and `alarms` count all.
+    A sample `is_mute` if it lacks the slow sensor that the alarms are put down to: it neither adds
+    to their run nor ends it.
     """
 
     run: int = 0
@@ -18,6 +20,7 @@ class Evidence(State):
     quiet: int = 0
     judged: int = 0
     alarms: int = 0
+    is_mute: bool = derived(False)
     on_delay: int = derived(1)
     deadband: float = derived(0.0)
     spike: float = derived(1.0)
@@ -26,10 +29,11 @@ class Evidence(State):
         self.on_delay, self.deadband, self.spike = on_delay, deadband, spike
 
     @compiled
-    def advance(self, score: float, smoothed: bool) -> None:
-        self.judged += 1
+    def advance(self, score: float, smoothed: bool, is_mute: bool) -> None:
+        self.judged, self.alarms, self.is_mute = self.judged + 1, self.alarms + (score > 1), is_mute
+        if is_mute:
+            return
         if score > 1:
-            self.alarms += 1
             self.run += 1
             self.weight += REPEATED if smoothed and self.run > 1 else 1.0
         else:
@@ -39,7 +43,7 @@ class Evidence(State):
     @compiled
     def is_persistent(self, score: float) -> bool:
         """A healthy stream alarms every so often, but seldom several times in a row or far out."""
-        return self.weight >= self.on_delay or score > self.spike
+        return not self.is_mute and (self.weight >= self.on_delay or score > self.spike)
 
     def restart(self) -> None:
         self.run, self.weight, self.quiet = 0, 0.0, 0

@@ -49,7 +49,7 @@ class Incidents(State):
     phase: Phase = Phase.CLEAR
     count: int = 0
     raised: Event | None = None
-    since: int = 0
+    since: float = 0.0
     settles: bool = derived(True)
 
     def configure(self, settles: bool) -> None:
@@ -65,14 +65,13 @@ class Incidents(State):
         return self.phase == Phase.SETTLING
 
     @compiled
-    def pass_time(self, time: float) -> None:
-        self.since += 1
-        self.budget.advance(time)
+    def pass_time(self, samples: float) -> None:
+        self.since += samples
 
     @compiled
     def advance(self, is_notice: bool, goes_on: bool) -> None:
         if is_notice:
-            self.since = 0
+            self.since = 0.0
         signal = Signal.SETTLED if self.settles and self.since >= SOON else Signal.UNDECIDED
         signal = Signal.NOTICE if is_notice else signal if goes_on else Signal.OVER
         self.phase = TRANSITIONS[self.phase, signal.value]

@@ -47,13 +47,21 @@ class Knowledge(State):
         stretch: Stretch,
         novelty: Novelty | None,
         off_delay: int,
+        is_timed: bool,
+        is_sample: bool,
     ) -> bool:
-        """Says whether any watch is active."""
+        """Says whether any watch is active. Unless `off_delay` `is_timed`, only samples count."""
         active = False
         for i in range(len(self.watches)):
             watch = self.watches[i]
             reading = row[watch.column]
-            watch.advance(reading, reading - expected[watch.column], time, stretch, novelty)
+            weight = 1.0 if novelty is None else novelty.weight(watch.column)
+            if weight:
+                error, quiet = (
+                    reading - expected[watch.column],
+                    weight if is_timed else 1.0 * is_sample,
+                )
+                watch.advance(reading, error, time, stretch, novelty, weight, quiet)
             watch.lapse(off_delay)
             active |= watch.is_active()
         return active
@@ -67,7 +75,15 @@ class Knowledge(State):
         return -1
 
     @subroutine
-    def is_normal(self, column: int, symptom: Symptom, age: int) -> bool:
+    def is_waiting(self, column: int) -> bool:
+        """Whether a watch's condition is met, and has yet to last."""
+        for i in range(len(self.watches)):
+            if self.watches[i].column == column and self.watches[i].run:
+                return True
+        return False
+
+    @subroutine
+    def is_normal(self, column: int, symptom: Symptom, age: float) -> bool:
         for i in range(len(self.normal)):
             if self.normal[i].column == column and self.normal[i].covers(symptom, age):
                 return True
@@ -124,14 +140,16 @@ class Knowledge(State):
     def labels(self) -> dict[int, Label]:
         return {each.incident: each.label for each in self.signatures if each.label}
 
-    def describe(self, column: int, name: str, reading: float) -> tuple[str, str]:
+    def describe(self, column: int, name: str, reading: float | str) -> tuple[str, str]:
         """The measure's name and a sentence, for a channel that has an active watch."""
         watch = self.watches[self.active_watch(column)]
         if (signature := self._signature(watch.incident)) is None:
             side, limit = ("above", watch.low) if watch.high == math.inf else ("below", watch.high)
-            return "limit", f"{name} is {reading:.10g}, {side} its limit of {limit:.10g}"
+            shown = reading if isinstance(reading, str) else f"{reading:.10g}"
+            return "limit", f"{name} is {shown}, {side} its limit of {limit:.10g}"
         what = "no longer labelled normal" if signature.withdrawn else "labelled a fault"
-        return "label", f"{name} is {reading:.5g}, as in an incident that is {what}"
+        shown = reading if isinstance(reading, str) else f"{reading:.5g}"
+        return "label", f"{name} is {shown}, as in an incident that is {what}"
 
     def _signature(self, incident: int) -> Signature | None:
         return next((each for each in self.signatures if each.incident == incident), None)

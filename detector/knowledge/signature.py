@@ -33,13 +33,13 @@ class Mark(State):
         self.fall = self.rise = self.length = 0.0
 
     @subroutine
-    def record(self, symptom: Symptom, age: int) -> None:
+    def record(self, symptom: Symptom, age: float) -> None:
         self.kinds, self.length = self.kinds | 1 << symptom.kind, age
         self.low, self.high = min(self.low, symptom.level), max(self.high, symptom.level)
         self.fall, self.rise = max(self.fall, -symptom.change), max(self.rise, symptom.change)
 
     @subroutine
-    def covers(self, symptom: Symptom, age: int) -> bool:
+    def covers(self, symptom: Symptom, age: float) -> bool:
         """Whether a symptom on the same channel is more of the same, near the same level."""
         near = SHARE * max(self.fall, self.rise)
         if age > RUN_FACTOR * self.length + SOON:
@@ -49,7 +49,8 @@ class Mark(State):
         # To be somewhere for a while is to stay there.
         kinds = self.kinds | (self.kinds >> Kind.LEVEL & 1) << Kind.STAY
         is_known = symptom.kind == Kind.LEVEL or kinds >> symptom.kind & 1 == 1
-        return is_known and self.low - near <= symptom.level <= self.high + near
+        is_near = self.low - near <= symptom.level <= self.high + near
+        return is_known and (is_near or symptom.kind >= Kind.SWITCHING)
 
     def is_like(self, symptom: Symptom) -> bool:
         """Whether it is the same kind of fault, however grave."""

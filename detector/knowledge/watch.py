@@ -45,21 +45,29 @@ class Watch(State):
 
     @subroutine
     def advance(
-        self, reading: float, error: float, time: float, stretch: Stretch, novelty: Novelty | None
+        self,
+        reading: float,
+        error: float,
+        time: float,
+        stretch: Stretch,
+        novelty: Novelty | None,
+        weight: float,
+        quiet: float,
     ) -> None:
-        if not abs(reading) < HUGE:
-            self.quiet += 1 / SOON  # a sparse channel must not flap
+        """The moment counts as `weight` samples toward a run, and as `quiet` toward its end."""
+        if not (abs(reading) < HUGE or self._takes_any(novelty)):
+            self.quiet += quiet / SOON  # a sparse channel must not flap
             return
         value = self._statistic(reading, error, stretch, novelty)
         is_met = self.low < value < self.high and self._is_its_hour(time)
-        if not (is_met or self.run or math.isnan(self.last)):
+        if not (is_met or self.run) and abs(reading - self.last) < HUGE:
             self.step += (abs(reading - self.last) - self.step) / SOON
-        self.run, self.last = self.run + 1 if is_met else 0.0, reading
+        self.run, self.last = is_met * (self.run + weight if self.run else 1.0), reading
         deadband = DEADBAND * self.step if self.source == READING else 0.0
         if self.run >= self.samples:
             self.quiet = 0.0
         elif not deadband or not self.low - deadband < value < self.high + deadband:
-            self.quiet += 1
+            self.quiet += quiet
         elif self.quiet < math.inf:
             self.quiet = 0.0
 
@@ -87,9 +95,15 @@ class Watch(State):
             return (HUGE if self.is_active() else abs(error)) if stretch.is_persistent else 0.0
         if self.source == ALARMS:
             return stretch.alarms[self.column] if stretch.is_persistent else 0.0
-        if novelty is None or novelty.readings.absent[self.column]:
+        if novelty is None or (
+            novelty.readings.absent[self.column] and not self._takes_any(novelty)
+        ):
             return math.nan
         return novelty.features[self.source].statistic(novelty.readings, self.column)
+
+    @compiled
+    def _takes_any(self, novelty: Novelty | None) -> bool:
+        return novelty is not None and self.source >= 0 and novelty.features[self.source].takes_any
 
     @compiled
     def _is_its_hour(self, time: float) -> bool:

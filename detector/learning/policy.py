@@ -88,6 +88,8 @@ class Policy(State):
 
     @compiled
     def advance(self, evidence: Evidence, familiarity: Familiarity) -> None:
+        if evidence.is_mute:
+            return
         troubled = evidence.run >= BURST or (not self.calm and evidence.quiet < GUARD)
         self.calm = 0 if troubled else self.calm + 1
         self.age = self.age + 1 if self.calm < HOLD else 0

@@ -68,9 +68,9 @@ class Measures(State):
             self.members[i].advance(sample, threshold, admission)
 
     @compiled
-    def learn_missing(self, innovation: Innovation) -> None:
+    def learn_missing(self, sample: Sample, innovation: Innovation) -> None:
         for i in range(len(self.members)):
-            self.members[i].learn_missing(innovation)
+            self.members[i].learn_missing(sample, innovation)
 
     def warm_up(self, held_out: HeldOut) -> Floats:
         """Each row's held-out values, for `combine` once a refit has set the gains."""

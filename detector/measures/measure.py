@@ -59,7 +59,7 @@ class Measure(State):
         """Move on past the sample just scored, and learn from the one that is admitted, if any."""
 
     @compiled
-    def learn_missing(self, innovation: Innovation) -> None:
+    def learn_missing(self, sample: Sample, innovation: Innovation) -> None:
         """Allow for the variance that the present sample's missing channels leave unseen."""
 
     def refit(self, reference: Reference) -> None:

@@ -2,7 +2,8 @@
 
     m ← m + weight (r − m),    value = m' Σm⁻¹ m
 
-Σm rests on fewer independent samples than Σr, and is shrunk toward Σr, scaled to its size.
+Σm rests on fewer independent samples than Σr, and is shrunk toward Σr, scaled to its size. A slow
+sensor's part of m holds between its readings, as if the rows between were not there.
 """
 
 import math
@@ -64,9 +65,12 @@ class Shift(Measure):
     def warm_up(self, held_out: HeldOut) -> Floats:
         warmup, q = held_out.warmup, held_out.q
         used, pull = warmup.usable.astype(float), self._pull(float(np.mean(q * outlier_weights(q))))
-        means = _running_mean(
-            held_out.r * np.sqrt(pull / np.maximum(q, pull))[:, None], self.weight
-        )
+        pulled = held_out.r * np.sqrt(pull / np.maximum(q, pull))[:, None]
+        means = _running_mean(pulled, self.weight)
+        for j in np.flatnonzero(held_out.waits):
+            is_read = ~np.isnan(warmup.values[:, j])
+            own = _running_mean(pulled[is_read, j], self.weight)
+            means[:, j] = np.r_[0.0, own][np.cumsum(is_read)]
         samples = by_fold(means, used, warmup.folds)
         candidates = self._shrunk(samples, held_out.Sigma_r, SHRINKAGES[:, None, None, None])
         best, values = most_likely(candidates, means, warmup.folds)
@@ -81,6 +85,8 @@ class Shift(Measure):
         weight, mean = self.weight, self.mean
         for j in range(len(mean)):
             self.moved[j] = mean[j] + weight * (shrink * innovation.r[j] - mean[j])
+        for j in range(len(sample.waits)):
+            self.moved[j] = mean[j] if sample.is_between_readings(j) else self.moved[j]
         self.value = quadratic_form(self.whiten, self.moved)
         return self.value
 
@@ -94,8 +100,9 @@ class Shift(Measure):
         self.level.learn(self.value, admission)
 
     @compiled
-    def learn_missing(self, innovation: Innovation) -> None:
-        self.covariance.add(innovation.unseen, self._white_share())
+    def learn_missing(self, sample: Sample, innovation: Innovation) -> None:
+        if not len(sample.waits):
+            self.covariance.add(innovation.unseen, self._white_share())
 
     def refit(self, reference: Reference) -> None:
         if count := self.covariance.count:

@@ -29,6 +29,7 @@ class Stretch(State):
     size: float = derived(0.0)
     repeats: float = derived(0.0)
     is_persistent: bool = derived(False)
+    is_mute: bool = derived(False)
     quiet: float = derived(math.inf)
 
     @classmethod
@@ -37,11 +38,25 @@ class Stretch(State):
 
     @compiled
     def advance(self, score: float, evidence: Evidence, in_episode: bool) -> None:
-        self.size = math.sqrt(score) + 1e-15 if score > 1 else 0.0  # above 1, whatever the rounding
+        self.is_mute, alarms = evidence.is_mute, score > 1 and not evidence.is_mute
+        self.size = math.sqrt(score) + 1e-15 if alarms else 0.0  # above 1, whatever the rounding
         self.is_persistent, self.quiet = evidence.is_persistent(score), evidence.quiet
         self.age = self.age + 1 if self.count else 0
-        if self.count and not (self.size or in_episode):
+        if self.count and not (self.size or in_episode or self.is_mute):
             self.end()
+
+    @compiled
+    def suspect(self) -> int:
+        """The column that has had most alarms, or −1 once the stretch is over."""
+        suspect = self.column if self.count else -1
+        for k in range(len(self.alarms) * (self.count > 1)):
+            suspect = k if self.alarms[k] > self.alarms[suspect] else suspect
+        return suspect
+
+    @compiled
+    def rest(self, samples: float) -> None:
+        """The estimator has nothing to say of the present moment."""
+        self.size, self.is_persistent, self.quiet = 0.0, False, self.quiet + samples
 
     @subroutine
     def blame(self, fired: Measure, sample: Sample, innovation: Innovation) -> None:

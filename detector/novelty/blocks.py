@@ -8,21 +8,29 @@ from detector.constants import BLOCKS, SHORTEST
 
 @state
 class Blocks(State):
-    """`count` are closed, of `length` samples each. The open one has `filled` so far."""
+    """`count` are closed, of `length` samples or seconds each. The open one has `filled` so far."""
 
     count: int = 0
     length: float = SHORTEST
-    filled: int = 0
+    filled: float = 0.0
     memory: float = derived(math.inf)
 
     def configure(self, memory: float) -> None:
         self.memory = memory
 
     @compiled
-    def advance(self) -> bool:
+    def advance(self, amount: float) -> bool:
         """Says whether the open block is full."""
-        self.filled += 1
+        self.filled += amount
         return self.filled >= self.length
+
+    @compiled
+    def room(self) -> float:
+        return self.length - self.filled
+
+    @compiled
+    def begin(self, length: float) -> None:
+        self.length = min(length, self.memory / BLOCKS)
 
     @compiled
     def close(self) -> bool:
@@ -30,5 +38,5 @@ class Blocks(State):
         longest = self.memory / BLOCKS
         merges = self.count == BLOCKS and self.length < longest
         self.count = BLOCKS // 2 + 1 if merges else min(self.count + 1, BLOCKS)
-        self.length, self.filled = min(2 * self.length if merges else self.length, longest), 0
+        self.length, self.filled = min(2 * self.length if merges else self.length, longest), 0.0
         return merges

@@ -131,9 +131,13 @@ class Memory(State):
             self._settle(j, cell, edge, median, math.log(factor), caution)
 
     @subroutine
-    def hold_back(self, j: int, blocks: float) -> None:
+    def hold_back(self, j: int, cell: int, blocks: float) -> None:
         """Those of a run that goes on, until it is routine, or the edge would follow it."""
-        self.lag = math.ceil(blocks) if 2 * blocks < self.blocks(j, 0) else 1
+        self.lag = math.ceil(blocks) if 2 * blocks < self.blocks(j, cell) else 1
+
+    @subroutine
+    def hold_nothing_back(self) -> None:
+        self.lag = 0
 
     @subroutine
     def suspend(self, j: int, cell: int) -> None:
@@ -159,10 +163,14 @@ class Memory(State):
     @subroutine
     def forget(self, j: int) -> None:
         for cell in range(self.maxima.shape[1]):
-            self.newest[j, cell] = self.routine[j, cell] = self.record[j, cell] = -math.inf
-            self.edge[j, cell] = math.inf
-            for i in range(BLOCKS):
-                self.maxima[j, cell, i] = -math.inf
+            self.forget_cell(j, cell)
+
+    @subroutine
+    def forget_cell(self, j: int, cell: int) -> None:
+        self.newest[j, cell] = self.routine[j, cell] = self.record[j, cell] = -math.inf
+        self.edge[j, cell] = math.inf
+        for i in range(BLOCKS):
+            self.maxima[j, cell, i] = -math.inf
 
     @subroutine
     def _rank(self, j: int, cell: int, ranked: Floats) -> int:

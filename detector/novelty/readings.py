@@ -1,14 +1,15 @@
 """Each channel's reading as the features take it, and the range that they measure it by."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from detector.arrays import ROUNDING, Floats, Matrix, Vector
+from detector.arrays import HUGE, ROUNDING, Floats, Matrix, Vector
 from detector.compiled import State, compiled, derived, state, subroutine
 from detector.constants import FACTOR, RESOLUTIONS
-from detector.prepare import Totals
+from detector.novelty.states import States
+from detector.prepare import Totals, is_word
 
 MEDIAN_LAG = 3  # samples, until the median of five has followed a step
 
@@ -21,6 +22,9 @@ class Readings(State):
     value's change and `jump` the median's change; after a gap they are NaN and 0. `resolution` is
     the least step ever seen. `low` and `high` are the familiar levels, and the median `is_far` if
     it lies grossly beyond them. `origin` and `width` are that range as it last changed much.
+
+    A channel `is_there` if the last of the `samples` had a number or a word for it. The present row
+    `is_sample` if it is one, and not empty. It is worth so many `ticks`.
     """
 
     judged: Vector
@@ -33,28 +37,46 @@ class Readings(State):
     high: Vector
     origin: Vector
     width: Vector
+    states: States
     since_gap: int
+    samples: int = 0
+    is_there: Vector
     value: Vector = derived()
     step: Vector = derived()
     jump: Vector = derived()
     is_far: Vector = derived()
     time: float = derived(math.nan)
+    is_sample: bool = derived(False)
+    ticks: float = derived(1.0)
+    period: float = derived(1.0)
 
     def __post_init__(self) -> None:
         self.value, self.step = np.full((2, len(self.count)), math.nan)
         self.jump, self.is_far = np.zeros((2, len(self.count)))
 
     @classmethod
-    def blank(cls, judged: Floats) -> Self:
+    def blank(cls, judged: Floats, slots: int) -> Self:
         p = len(judged)
-        zeros = {name: np.zeros(p) for name in ("count", "absent", "resolution", "origin", "width")}
-        unknown = {name: np.full(p, math.nan) for name in ("median", "low", "high")}
-        return cls(
-            judged=judged, earlier=np.zeros((p, 4)), since_gap=MEDIAN_LAG, **zeros, **unknown
-        )
+        zeros = ("count", "absent", "resolution", "origin", "width", "is_there")
+        vectors: dict[str, Any] = {name: np.zeros(p) for name in zeros}
+        vectors |= {name: np.full(p, math.nan) for name in ("median", "low", "high")}
+        earlier, states = np.zeros((p, 4)), States.blank(p, slots)
+        return cls(judged=judged, earlier=earlier, states=states, since_gap=MEDIAN_LAG, **vectors)
+
+    def configure(self, period: float) -> None:
+        self.period = period
 
     @compiled
-    def read(self, totals: Totals, time: float, after_gap: bool) -> None:
+    def attend(self, row: Floats, is_sample: bool) -> None:
+        """Note which channels a sample has. The row of a step is none."""
+        self.is_sample, self.samples = False, self.samples + is_sample
+        for j in range(len(row) * is_sample):
+            is_there = self.judged[j] > 0 and (abs(row[j]) < HUGE or is_word(row[j]))
+            self.is_there[j], self.is_sample = is_there, self.is_sample or is_there
+
+    @compiled
+    def read(self, totals: Totals, time: float, after_gap: bool, ticks: float) -> None:
+        self.ticks = ticks
         self.time, self.since_gap = time, 0 if after_gap else self.since_gap + 1
         for j in range(len(self.count)):
             self.value[j] = value = totals.values[j] if self.judged[j] else math.nan
@@ -102,4 +124,4 @@ class Readings(State):
         self.jump[j] = 0.0 if self.since_gap < MEDIAN_LAG else median - self.median[j]
         beyond = max(median - self.high[j], self.low[j] - median)
         self.median[j], self.is_far[j] = median, not beyond <= self.span(j) + self.least(j)
-        self.count[j] += 1
+        self.count[j] += self.ticks

@@ -13,6 +13,10 @@ class Kind(enum.IntEnum):
     STAY = 2
     FROZEN = 3
     JUMP = 4  # a step, or the estimator's error
+    STATE = 5  # one that is seldom seen
+    LONG_STATE = 6
+    SWITCHING = 7
+    ABSENCE = 8
 
 
 @state
@@ -51,12 +55,12 @@ class Symptom(State):
     @compiled
     def is_lasting(self) -> bool:
         """Whether it shows in the channel's own readings for as long as the fault goes on."""
-        return self.kind < Kind.FROZEN
+        return self.kind != Kind.FROZEN and self.kind != Kind.JUMP
 
     @compiled
     def least(self, lowered: float) -> float:
-        """The severity above which it is unfamiliar. Jumps come by chance, and get no lower bar."""
-        return lowered if self.kind != Kind.JUMP else 1.0
+        """The severity above which it is unfamiliar. What comes by chance gets no lower bar."""
+        return lowered if self.kind < Kind.JUMP else 1.0
 
     @subroutine
     def is_worse_than(self, other: "Symptom") -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.arrays import ByteVector, Floats, Layout, Matrix, Vector
-from detector.compiled import Job, compiled, derived, state
+from detector.compiled import Job, compiled, derived, state, subroutine
 from detector.learning import Familiarity
 from detector.pipeline.fit import Fit
 from detector.pipeline.stream import Stream
@@ -70,7 +70,10 @@ class Block(Job):
             return self._run_warming(start, stop)
         for t in range(start, stop):
             row, time, due = self.rows[t], self.times[t], False
-            if not baseline.knows(time) or stream.threshold.backlog.must_grow():
+            if (
+                not (baseline.knows(time) and self._is_ready(t))
+                or stream.threshold.backlog.must_grow()
+            ):
                 return t, False
             baseline.evaluate(row, time)
             fit.sample.read(row, baseline.values)
@@ -83,12 +86,12 @@ class Block(Job):
                 continue
             if math.isnan(score):
                 fit.interrupt(1.0)
-                stream.totals.advance(row, False)
-                self.reasons[t] = stream.decision.reason
+                fit.estimator.take_inputs(fit.sample.standard, time)
+                due = self._go_unscored(t)
             else:
                 due = self._advance(fit, t, score)
             baseline.counters.advance(row)
-            pace.count(1, time)
+            self._count(t)
             if pace.measure() or due:
                 return t + 1, True
         return stop, False
@@ -98,17 +101,58 @@ class Block(Job):
         """With no model yet, there are only the features and the limits."""
         stream = self.stream
         for t in range(start, stop):
-            stream.pace.count(1, self.times[t])
+            if not self._is_ready(t):
+                return t, False
+            self._count(t)
             stream.observe(self.rows[t], self.times[t], False)
-            self._decide(t)
-            if stream.decision.is_due():
+            if self._decide(t):
                 return t + 1, True
         return stop, False
 
+    @compiled
+    def _is_ready(self, t: int) -> bool:
+        """Take the steps before row `t`, unless there is something for Python to do first."""
+        stream, row, time = self.stream, self.rows[t], self.times[t]
+        novelty, silence = stream.novelty, stream.silence
+        if self.trial:
+            return True
+        if silence is not None and silence.is_ended_by(time) and stream.has_any(row):
+            return False
+        if stream.hold.due < time and not self._is_silent() and stream.wait(time, True):
+            return False
+        may_have_states = novelty is not None and novelty.readings.states.may_have()
+        return not (may_have_states and novelty is not None and novelty.lacks_room(row, time))
+
+    @compiled
+    def _is_silent(self) -> bool:
+        return self.stream.silence is not None and self.stream.silence.is_open
+
+    @compiled
+    def _count(self, t: int) -> None:
+        stream, time = self.stream, self.times[t]
+        stream.pace.count(1, time)
+        if stream.silence is not None and not math.isnan(time):
+            stream.silence.hear(time, stream.has_any(self.rows[t]), -math.inf)
+
+    @subroutine
+    def _go_unscored(self, t: int) -> bool:
+        """A row with none of the model's outputs may still have states, or newer channels."""
+        stream, row, time = self.stream, self.rows[t], self.times[t]
+        novelty = stream.novelty
+        if novelty is None or not (novelty.readings.states.now and stream.has_any(row)):
+            stream.totals.advance(row, False)
+            self.reasons[t] = stream.decision.reason
+            return False
+        stream.stretch.rest(0.0)
+        stream.observe(row, time, False)
+        return self._decide(t)
+
     def provide(self, t: int) -> None:
         """Supply what the loop has stopped short of row `t` for."""
-        season, fit = self.stream.baseline.season, self.stream.fit
-        if season and not season.clock.knows(self.times[t]):
+        season, fit, novelty = self.stream.baseline.season, self.stream.fit, self.stream.novelty
+        if novelty and not self.trial and novelty.lacks_room(self.rows[t], self.times[t]):
+            self.stream.make_room()
+        elif season and not season.clock.knows(self.times[t]):
             season.clock.look_up(self.times[t])
         elif self.stream.threshold.backlog.must_grow():
             self.stream.threshold.backlog.grow()
@@ -134,7 +178,7 @@ class Block(Job):
         if sample.missing == sample.outputs:
             self.pass_over(t)
             return math.nan
-        fit.estimator.innovate(sample.standard)
+        fit.estimator.innovate(sample.standard, self.times[t])
         score = fit.measures.score(sample, innovation, threshold.value)
         self._record(t, innovation.q, threshold.value, score)
         sample.write_readings(innovation.expected, self.stream.baseline.values, self.expected[t])
@@ -153,18 +197,20 @@ class Block(Job):
         policy, admission, season = fit.policy, fit.admission, stream.baseline.season
 
         fit.presence.advance(sample, row)
-        estimator.advance(sample.standard, threshold.value)
-        incidents.evidence.advance(score, measures.fired().smoothed)
+        estimator.advance(sample.standard, time, threshold.value)
+        smoothed, suspect = measures.fired().smoothed, stream.stretch.suspect()
+        is_mute = (smoothed or score <= 1) and fit.presence.awaits(sample, suspect)
+        incidents.evidence.advance(score, smoothed, is_mute)
         stream.stretch.advance(score, incidents.evidence, policy.is_troubled())
-        if score > 1:
+        if score > 1 and not is_mute:
             stream.stretch.blame(measures.fired(), sample, estimator.innovation)
         stream.observe(row, time, stream.pace.is_gap(time))
-        self._decide(t)
+        has_news = self._decide(t)
         familiarity = self._familiarity()
 
         if sample.missing and admission.is_open(policy):
             estimator.learn_missing()
-            measures.learn_missing(estimator.innovation)
+            measures.learn_missing(sample, estimator.innovation)
         policy.advance(incidents.evidence, familiarity)
         admission.advance(estimator.innovation.q, score, policy)
         estimator.learn(admission)
@@ -177,23 +223,16 @@ class Block(Job):
         self.outgrown = familiarity != Familiarity.NONE and score > OUTGROWN and stream.may_relearn
         lasted = policy.has_lasted() and not stream.keeps_model()
         is_model_due = fit.presence.has_vanished() or lasted or self.outgrown
-        has_news = stream.decision.is_due() or stream.recurrence.changed
+        has_news |= stream.recurrence.changed
         return has_news or is_model_due or stream.totals.found >= 0 or threshold.is_due(policy)
 
     @compiled
-    def _decide(self, t: int) -> None:
+    def _decide(self, t: int) -> bool:
+        """Says whether something is due."""
         stream = self.stream
-        stream.decision.advance(
-            self.rows[t],
-            stream.totals.values,
-            self.expected[t],
-            self.times[t],
-            stream.stretch,
-            stream.novelty,
-            stream.knowledge,
-            stream.incidents,
-        )
+        stream.decide(self.rows[t], self.expected[t], self.times[t])
         self.reasons[t] = stream.decision.reason
+        return stream.decision.is_due() or stream.hold.has_turned()
 
     @compiled
     def _familiarity(self) -> Familiarity:
@@ -203,7 +242,7 @@ class Block(Job):
             return Familiarity.NONE
         if (stretch.size and stretch.repeats) or stream.decision.is_held():
             return Familiarity.NONE
-        is_out = novelty.is_unfamiliar(len(novelty.features) - 1)
+        is_out = novelty.is_unfamiliar()
         return Familiarity.TROUBLE if is_out else Familiarity.ALL
 
     @compiled
@@ -225,9 +264,9 @@ class Block(Job):
     def cost(self, start: int, stop: int) -> float:
         fit, pace, samples = self.stream.fit, self.stream.pace, stop - start
         if fit is None:
-            return self.stream.cost(samples)
+            return self.stream.cost(samples, self.times[stop - 1])
         holes = np.isnan(self.rows[start:stop, fit.outputs]).any(axis=1)
         gaps = np.diff(self.times[start:stop], prepend=pace.last) > pace.gap
         each = OVERHEAD + len(fit.measures.members) * fit.sample.outputs**2
         estimated = fit.estimator.cost(samples, int((holes | gaps).sum()))
-        return self.stream.cost(samples) + samples * each + estimated
+        return self.stream.cost(samples, self.times[stop - 1]) + samples * each + estimated

@@ -15,12 +15,15 @@ from detector.prepare import Presence, Sample
 
 @state
 class Fit(State):
+    """`misfit` says why a given model did not fit its warm-up, if it did not."""
+
     sample: Sample
     presence: Presence
     estimator: Estimator
     measures: Measures
     policy: Policy = field(default_factory=Policy)
     admission: Admission = field(default_factory=Admission)
+    misfit: str | None = None
 
     @classmethod
     def start(
@@ -30,21 +33,25 @@ class Fit(State):
         columns: Sequence[int],
         unmodelled: Sequence[int] = (),
         held_out: HeldOut | None = None,
+        misfit: str | None = None,
     ) -> Self:
         """With no warm-up it knows nothing beyond its estimator, and so watches q alone."""
         p, width = len(estimator.innovation.r), len(columns)
-        centre, scale, admission = np.zeros(width), np.ones(width), Admission()
+        centre, scale, waits, admission = np.zeros(width), np.ones(width), np.zeros(0), Admission()
         if held_out is not None:
             warmup, fitted = held_out.warmup, estimator.autoregression
-            centre, scale = warmup.centre, warmup.scale
+            centre, scale, waits = warmup.centre, warmup.scale, held_out.waits
             learned, lags = float(warmup.usable.sum()), fitted.order if fitted else 0
             admission = Admission(learned=learned, lags=lags, tail=warmup.tail)
         return cls(
-            sample=Sample(columns=np.array(columns), outputs=p, centre=centre, scale=scale),
+            sample=Sample(
+                columns=np.array(columns), outputs=p, centre=centre, scale=scale, waits=waits
+            ),
             presence=Presence(absences=np.zeros(p), unmodelled=np.array(unmodelled, np.int64)),
             estimator=estimator,
             measures=Measures.blank(measures, p),
             admission=admission,
+            misfit=misfit,
         )
 
     @property

@@ -1,11 +1,12 @@
 """Beginnings: the warm-up, training on a recording, a new normal, and a change of settings."""
 
 import dataclasses
+from collections.abc import Collection
 
 import numpy as np
 
 from detector.arrays import Floats
-from detector.estimate import Estimator, warm_up
+from detector.estimate import Estimator, misfit, warm_up
 from detector.learning import Purpose
 from detector.pipeline import reporting, training
 from detector.pipeline.fit import Fit
@@ -39,11 +40,12 @@ def relearn(stream: Stream) -> list[Event]:
     return [*events, reporting.notice(stream, "relearned", "order", "warming up again")]
 
 
-def train(stream: Stream, rows: Floats, times: Floats) -> None:
+def train(stream: Stream, rows: Floats, times: Floats, words: Collection[str]) -> None:
     stream.require_times(times)
     reporting.close(stream, None)
     begin(stream)
-    rows, season = finite(rows), stream.baseline.season
+    stream.spell(words)
+    with_words, rows, season = rows, finite(rows), stream.baseline.season
     first = season.prime(rows, times) if season and not season.primed and len(rows) else 0
     rows, times = rows[first:], times[first:]
     if len(rows) < MIN_WARMUP or not (outputs := _live_outputs(stream, rows)):
@@ -53,7 +55,7 @@ def train(stream: Stream, rows: Floats, times: Floats) -> None:
     stream.end_collection()
     stream.pace.fit(times[-MOST_ROWS:])
     stream.configure()
-    training.learn_all(stream, rows, times)
+    training.learn_all(stream, with_words[first:], times)
     _fit(stream, rows, times, outputs).estimator.lose_track()
     stream.baseline.counters.interrupt()
     stream.totals.advance(np.full(len(stream.channels), np.nan), True)
@@ -151,10 +153,12 @@ def _fit(stream: Stream, rows: Floats, times: Floats, outputs: list[int]) -> Fit
     given = Estimator.given(model, inputs_known=bool(inputs)) if model else None
     promise = stream.promise
     estimator, held_out = warm_up(
-        values, breaks, len(outputs), promise.rate, given, settings.residuals
+        values, times, breaks, len(outputs), promise.rate, given, settings.residuals
     )
     unmodelled = [] if model else [j for j in range(len(stream.channels)) if j not in used]
-    fit = Fit.start(estimator, settings.measures, used, unmodelled, held_out)
+    names = [stream.channels[j] for j in outputs]
+    doubt = misfit(model, names, held_out, times) if model else None
+    fit = Fit.start(estimator, settings.measures, used, unmodelled, held_out, doubt)
     measured = fit.measures.warm_up(held_out)
     interval = fit.refit(settings.memory)
 

@@ -9,6 +9,8 @@ from detector.arrays import HUGE
 from detector.novelty import Kind, Novelty
 from detector.pipeline import reporting
 from detector.pipeline.block import Block
+from detector.pipeline.stream import Stream
+from detector.prepare import is_word
 from detector.verdicts import Blame, Event
 
 
@@ -49,12 +51,20 @@ def _cause(block: Block, t: int, k: int) -> tuple[str, str, tuple[Blame, ...], s
     if stream.knowledge and episode.is_forced():
         value, expected = float(block.rows[t, k]), float(block.expected[t, k])
         value = value if abs(value) < HUGE else episode.extreme
-        name, note = stream.knowledge.describe(k, stream.channels[k], value)
+        shown = (
+            novelty.readings.states.name(k)
+            if novelty and is_word(stream.hold.row[k]) and novelty.has_state(k)
+            else value
+        )
+        name, note = stream.knowledge.describe(k, stream.channels[k], shown)
         expected = expected if math.isfinite(expected) else value
         return "anomaly", name, (Blame(stream.channels[k], value, expected, 1.0),), note
     alarmed = stream.fit is not None and block.figures[t]["score"] > 1
     fired = stream.fit.measures.fired() if stream.fit and alarmed else None
     feature = novelty.features[episode.present.feature] if novelty else None
+    if novelty and feature and feature.takes_any:
+        note = feature.describe(novelty.readings, k, stream.channels[k], stream.pace.plant_period)
+        return "anomaly", feature.name, (_blame_alone(stream, novelty, k),), note
     if novelty and feature and feature is not novelty.trouble:
         channels = _blame_by_severity(block, t, novelty, k)
         name = "the rise of " * bool(stream.totals.is_total[k]) + stream.channels[k]
@@ -84,6 +94,16 @@ def blame(block: Block, t: int) -> tuple[Blame, ...]:
         for i in np.argsort(-parts, kind="stable")
         if seen[i]
     )
+
+
+def _blame_alone(stream: Stream, novelty: Novelty, k: int) -> Blame:
+    """A state's value is its slot, and the one before it was expected."""
+    states, value = novelty.readings.states, float(stream.hold.row[k])
+    if not novelty.has_state(k):
+        last = value if abs(value) < HUGE else float(novelty.readings.median[k])
+        return Blame(stream.channels[k], last, last, 1.0)
+    slot, before = float(states.slot[k]), float(states.before[k])
+    return Blame(stream.channels[k], slot, slot if before < 0 else before, 1.0)
 
 
 def _blame_by_severity(block: Block, t: int, novelty: Novelty, first: int) -> tuple[Blame, ...]:

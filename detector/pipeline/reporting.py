@@ -7,8 +7,11 @@ import numpy as np
 
 from calibration.finite_sample import samples_to_certify
 from detector.arrays import Floats
+from detector.constants import HOUR
 from detector.knowledge import Label
+from detector.novelty import Kind
 from detector.pipeline.stream import Stream
+from detector.prepare import is_word
 from detector.verdicts import REASONS, STATES, Event, Outcome, Status
 
 
@@ -62,7 +65,8 @@ def _record(stream: Stream, k: int) -> None:
         stream.know().record(incidents.count, *episode.describe(k, stream.novelty))
     stream.know().tell(k)
     is_first = raised.channels and raised.channels[0].name == stream.channels[k]
-    worst = _known(episode.extreme) if is_first else None
+    has_number = episode.worst.kind != Kind.ABSENCE and not is_word(stream.hold.row[k])
+    worst = _known(episode.extreme) if is_first and has_number else None
     incidents.note_end("new normal" if episode.is_new_normal() else "recovered", worst)
 
 
@@ -97,7 +101,27 @@ def withdraw_certificate(stream: Stream) -> list[Event]:
 def warmup_left(stream: Stream) -> int | None:
     """The samples until the first is judged. None if they are, or while a season is learned."""
     priming = stream.baseline.season and not stream.baseline.season.primed
-    return stream.collection.room if stream.collection and not (stream.fit or priming) else None
+    is_learning = not (stream.fit or priming or watches_only_states(stream))
+    return stream.collection.room if stream.collection and is_learning else None
+
+
+def states(stream: Stream) -> dict[str, str]:
+    """The present one of each channel that has any."""
+    if not (stream.novelty and (held := stream.novelty.readings.states).count):
+        return {}
+    return {name: held.name(j) for j, name in enumerate(stream.channels) if held.has(j)}
+
+
+def watches_only_states(stream: Stream) -> bool:
+    """Whether it has no numbers, and is old enough to know a new state."""
+    if stream.novelty is None or stream.novelty.is_muted:
+        return False
+    held = stream.novelty.readings.states
+    return held.count > 0 and not held.numbers and held.now >= HOUR
+
+
+def has_no_model(stream: Stream) -> bool:
+    return stream.pace.samples > 0 and stream.has_only_words and bool(states(stream))
 
 
 def status(stream: Stream) -> Status:
@@ -108,12 +132,12 @@ def status(stream: Stream) -> Status:
     if live is not None and live.scores.blocks:
         rate = live.rate
         certified_in = None if settings.freeze and not live.certified else live.certified_in
-    elif rate is not None and stream.collection:
+    elif rate is not None and stream.collection and not has_no_model(stream):
         needed = max(samples_to_certify(rate, settings.confidence), stream.collection.length)
         certified_in = needed - stream.collection.count
     return Status(
         state=STATES[stream.state_code],
-        active=stream.incidents.raised is not None,
+        active=bool(stream.incidents.raised or (stream.silence and stream.silence.is_open)),
         samples=stream.pace.samples,
         judged=evidence.judged,
         alarms=evidence.alarms,
@@ -139,6 +163,8 @@ def _caveats(stream: Stream) -> list[str]:
         return notes
     if not live.scores.blocks:
         notes.append("the threshold comes from the model's noise laws, not yet from data")
+    if fit.misfit:
+        notes.append(fit.misfit)
     if live.distrusted:
         notes.append("alarms rose above the promised rate, so the threshold is not certified")
     if stream.recurrence.broken:
@@ -149,7 +175,8 @@ def _caveats(stream: Stream) -> list[str]:
     if model and model.B.size and len(fit.sample.columns) == fit.sample.outputs:
         assumed = "0" if model.K is None else "K times the estimate"
         notes.append(f"the stream has no inputs, so they are taken to be {assumed}")
-    if waiting := [stream.channels[j] for j in fit.presence.unmodelled]:
+    unmodelled = (j for j in fit.presence.unmodelled if not is_word(stream.hold.row[j]))
+    if waiting := [stream.channels[j] for j in unmodelled]:
         notes.append(f"not judged until a warm-up has seen them: {', '.join(waiting)}")
     return notes
 
@@ -163,7 +190,8 @@ def _recurring(stream: Stream) -> str:
 
 
 def now(stream: Stream) -> tuple[int, float | None]:
-    return max(stream.pace.samples - 1, 0), _known(stream.pace.last)
+    time = stream.hold.time if stream.hold.is_step else stream.pace.last
+    return max(stream.pace.samples - 1, 0), _known(time)
 
 
 def _known(value: float) -> float | None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from detector.arrays import Floats
 from detector.compiled import KERNEL
-from detector.pipeline import fitting, notices, reporting, training
+from detector.pipeline import fitting, notices, reporting, training, waiting
 from detector.pipeline.block import Block
 from detector.pipeline.recalibration import recalibrate
 from detector.pipeline.renewal import renew
@@ -45,8 +45,9 @@ def collect(block: Block) -> list[Event] | None:
     if collection is None or collection.room <= 1:
         return None
     collection.extend(block.rows, block.times)
-    _, due = KERNEL.run(block, 0, 1)
-    return settle(block, 0) if due else []
+    events: list[Event] = []
+    _, due = _judge(block, 0, 1, events)
+    return events + settle(block, 0) if due else events
 
 
 def is_long_turn_near(stream: Stream) -> bool:
@@ -70,7 +71,7 @@ def peek(stream: Stream, row: Floats) -> float | None:
         stream = copy.deepcopy(stream)  # the first reading sets the estimator up
     time = stream.pace.last
     block = Block.of(stream, row, np.array([0.0 if math.isnan(time) else time]), trial=True)
-    _judge(block, 0, 1)
+    _judge(block, 0, 1, [])
     score: float = block.figures["score"].item()
     return None if math.isnan(score) else score
 
@@ -79,6 +80,9 @@ def settle(block: Block, t: int) -> list[Event]:
     """Do what the loop has stopped for, after row `t`."""
     stream, fit = block.stream, block.stream.fit
     events = notices.announce(block, t) if stream.decision.is_due() else []
+    stream.decision.settle()
+    if stream.hold.has_turned():
+        stream.configure()
     if fit is None:
         return events
     if stream.pace.has_changed():
@@ -92,11 +96,11 @@ def settle(block: Block, t: int) -> list[Event]:
 
 
 def _prime(block: Block, start: int, stop: int) -> list[Event]:
-    """Rows of a season's first cycle are not collected, and only a limit is told of them."""
-    stream, events = block.stream, []
-    if stream.knowledge and stream.fit is None:
+    """Rows of a season's first cycle are not collected. Only limits and states are told of them."""
+    stream, events = block.stream, list[Event]()
+    if stream.fit is None:
         while start < stop:
-            start, due = _judge(block, start, stop)
+            start, due = _judge(block, start, stop, events)
             events += settle(block, start - 1) if due else []
         return events
     stream.pace.count(stop - start, block.times[stop - 1])
@@ -108,7 +112,7 @@ def _run(block: Block, start: int, stop: int, events: list[Event]) -> int:
     stream, collection = block.stream, block.stream.collection
     if collection:
         stop = min(stop, start + collection.room)
-    stop, due = _judge(block, start, stop)
+    stop, due = _judge(block, start, stop, events)
     if collection:
         collection.extend(block.rows[start:stop], block.times[start:stop])
     if due:
@@ -118,9 +122,13 @@ def _run(block: Block, start: int, stop: int, events: list[Event]) -> int:
     return stop
 
 
-def _judge(block: Block, start: int, stop: int) -> tuple[int, bool]:
+def _judge(block: Block, start: int, stop: int, events: list[Event]) -> tuple[int, bool]:
+    """Adds the events that come before a row."""
     while True:
         start, due = KERNEL.run(block, start, stop)
         if due or start == stop:
             return start, due
-        block.provide(start)
+        if (before := waiting.before(block, start)) is None:
+            block.provide(start)
+        else:
+            events += before

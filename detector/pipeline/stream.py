@@ -10,13 +10,15 @@ split into blocks gives the same verdicts.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import field
 from typing import Self
 
 import numpy as np
 
-from detector.arrays import Floats
-from detector.compiled import State, compiled, derived, state, widened
+from detector.arrays import HUGE, Floats
+from detector.compiled import State, compiled, derived, state, subroutine, widened
+from detector.constants import TICK
 from detector.decision import Decision, Episode
 from detector.estimate import least_q
 from detector.incidents import Incidents
@@ -26,16 +28,19 @@ from detector.measures import Stretch
 from detector.novelty import Novelty
 from detector.pipeline.fit import Fit
 from detector.plant import Model
-from detector.prepare import Baseline, Pace, Totals, roles
+from detector.prepare import Baseline, Hold, Pace, Totals, is_word, roles, stride
 from detector.settings import Settings, budget, is_familiar
+from detector.silence import Silence
 from detector.threshold import Promise, Threshold
+
+STEPS = 300  # about the most between two samples
 
 
 @state
 class Stream(State):
     """`fit` is None while no sample can be judged, and `novelty` where nothing becomes familiar.
 
-    There is `knowledge` from the first limit or incident on.
+    There is `knowledge` from the first limit or incident on, and `silence` if no host tells it.
     """
 
     channels: list[str]
@@ -44,6 +49,7 @@ class Stream(State):
     pace: Pace = field(default_factory=Pace)
     baseline: Baseline
     totals: Totals
+    hold: Hold
     stretch: Stretch
     decision: Decision
     fit: Fit | None = None
@@ -54,6 +60,7 @@ class Stream(State):
     novelty: Novelty | None = None
     knowledge: Knowledge | None = None
     collection: Collection | None = None
+    silence: Silence | None = None
     may_relearn: bool = derived(False)
 
     def __post_init__(self) -> None:
@@ -70,6 +77,7 @@ class Stream(State):
             model=model,
             baseline=Baseline.blank(width, None, "UTC"),
             totals=Totals.blank(width),
+            hold=Hold.blank(width),
             stretch=Stretch.blank(width),
             decision=Decision(episodes=tuple(Episode() for _ in channels)),
         )
@@ -114,6 +122,11 @@ class Stream(State):
         """Whether the model is ours to replace, and no successor is being collected yet."""
         return self.collection is None and self.model is None and not self.settings.freeze
 
+    @property
+    def has_only_words(self) -> bool:
+        """Then no model is ever learned."""
+        return not (np.abs(self.hold.row) < HUGE).any()
+
     @compiled
     def keeps_model(self) -> bool:
         """Under the paper's rule the model alone sees a fault, so it must not learn a known one."""
@@ -121,16 +134,92 @@ class Stream(State):
 
     @compiled
     def observe(self, row: Floats, time: float, after_gap: bool) -> None:
-        """Give a row to the stages that need no model."""
-        self.totals.advance(row, after_gap)
-        if self.novelty is not None:
-            self.novelty.observe(self.totals, time, after_gap, self.stretch)
-            if self.novelty.has_aged:
+        """Give a sample to the stages that need no model."""
+        is_lost = after_gap and not self._holds_through_gaps()
+        self.hold.take(row, time, is_lost)
+        self._observe(row, time, after_gap and not self.hold.on_change.is_so)
+
+    @subroutine
+    def decide(self, row: Floats, expected: Floats, time: float) -> None:
+        """On what has just been observed."""
+        hold, novelty, worth = self.hold, self.novelty, 1.0 - self.hold.is_step
+        if novelty is not None and (novelty.holds_numbers(hold) or novelty.has_only_states()):
+            worth = max(hold.elapsed / TICK, 1.0)
+        self.incidents.budget.advance(time, worth, not hold.is_step)
+        self.decision.advance(
+            row,
+            self.totals.values,
+            expected,
+            time,
+            not hold.is_step,
+            self.stretch,
+            novelty,
+            self.knowledge,
+            self.incidents,
+        )
+        self.plan()
+
+    @subroutine
+    def wait(self, until: float, decides: bool) -> bool:
+        """Take the steps that are due before then. Says whether one has brought news, and stops."""
+        hold = self.hold
+        while hold.due < until:
+            hold.step()
+            if self.novelty is not None and self.novelty.holds_numbers(hold):
+                self.stretch.rest(hold.ticks)
+            self._observe(hold.row, hold.time, False)
+            if not decides:
+                self.plan()
+                continue
+            self.decide(hold.row, hold.unknown, hold.time)
+            if self.decision.is_due():
+                return True
+        return False
+
+    @compiled
+    def plan(self) -> None:
+        """Find when the next step is due."""
+        hold, novelty, wait = self.hold, self.novelty, math.inf
+        if novelty is None:
+            return
+        if novelty.holds_numbers(hold):
+            wait = stride(hold.time - hold.since)
+        for j in range(len(hold.row) * (novelty.readings.states.count > 0)):
+            if novelty.has_state(j):
+                is_busy = self.decision.episodes[j].is_open() or (
+                    self.knowledge is not None and self.knowledge.is_waiting(j)
+                )
+                wait = min(wait, novelty.durations.wait(novelty.readings, j, is_busy))
+        hold.plan(wait, math.inf if self._holds_through_gaps() else self.pace.gap)
+
+    @compiled
+    def has_any(self, row: Floats) -> bool:
+        for j in range(len(row)):  # noqa: SIM110
+            if abs(row[j]) < HUGE or is_word(row[j]):
+                return True
+        return False
+
+    @compiled
+    def _holds_through_gaps(self) -> bool:
+        """Numbers that come at a pace of their own show by a gap that nothing was known."""
+        has_numbers = self.novelty is None or self.novelty.readings.states.numbers > 0
+        return self.hold.on_change.is_so or not has_numbers
+
+    @compiled
+    def _observe(self, row: Floats, time: float, after_gap: bool) -> None:
+        hold, novelty = self.hold, self.novelty
+        if not hold.is_step or (novelty is not None and novelty.holds_numbers(hold)):
+            self.totals.advance(row, after_gap)
+        if novelty is not None:
+            novelty.observe(row, time, hold, self.totals, after_gap, self.stretch)
+            if novelty.has_aged:
                 self.incidents.budget.forgive()
 
-    def cost(self, samples: int) -> float:
-        """Of `observe` and the decision to the interpreter, in multiplications."""
-        own = samples * (30 + 5 * len(self.channels))
+    def cost(self, samples: int, until: float = math.nan) -> float:
+        """Of `observe` and the decision to the interpreter, with the steps until then."""
+        if self.hold.due < until:
+            samples += int(min((until - self.hold.due) / TICK, STEPS * (samples + 1)))
+        own = samples * (60 + 8 * len(self.channels))
         return own + (self.novelty.cost(samples) if self.novelty else 0.0)
 
     def know(self) -> Knowledge:
@@ -166,6 +255,7 @@ class Stream(State):
             self.baseline = Baseline.given(width, outputs + inputs, self.model, settings.timezone)
         self.novelty, self.recurrence, self.totals = None, Recurrence(), Totals.blank(width)
         self.decision = Decision(episodes=tuple(Episode() for _ in self.channels))
+        self.hold.plan(math.inf, 0.0)
         self.replace_fit(None)
         self.collect("warm-up", settings.warmup)
 
@@ -197,17 +287,22 @@ class Stream(State):
         self.incidents.evidence.configure(settings.on_delay, settings.deadband, settings.spike)
         self.incidents.budget.configure(*budget(settings, familiar))
         self.incidents.configure(settles=familiar)
-        patience = settings.new_normal_at(self.pace.seconds())
-        self.decision.configure(settings.off_delay, patience, bool(settings.keep_open))
+        held = settings.new_normal_at(TICK) if isinstance(settings.new_normal, str) else math.inf
+        patience = settings.new_normal_at(self.pace.seconds()), held
+        timed, keep_open = bool(settings.timed_recovery), bool(settings.keep_open)
+        self.decision.configure(settings.off_delay, timed, patience, keep_open)
         if not familiar:
             self.novelty = None
+            self.hold.plan(math.inf, 0.0)
         elif self.novelty is None and (fit or collection):
             self.novelty = Novelty.blank(len(self.channels), self.roles[0])
         self.may_relearn = self.may_succeed and settings.new_normal != "never"
         if self.novelty:
             cycle = self.baseline.season.cycle if self.baseline.season else 0.0
-            cycle = cycle if fit or settings.early_warning else math.inf
-            self.novelty.configure(settings.memory, self.pace.plant_period, cycle)
+            period = TICK if self.hold.on_change.is_so else self.pace.plant_period
+            is_early = not (fit or (self.has_only_words and self.pace.samples >= settings.warmup))
+            is_muted = is_early and not settings.early_warning
+            self.novelty.configure(settings.memory, period, cycle, is_muted)
         if season := self.baseline.season:
             season.configure(settings.freeze, relearns=settings.new_normal != "never")
         if fit:
@@ -215,6 +310,20 @@ class Stream(State):
             fit.policy.configure(math.inf if busy or settings.freeze else self.change_lengths[0])
             fit.presence.configure(settings.warmup if self.may_succeed else math.inf)
             fit.admission.configure(settings.freeze)
+
+    def listen(self, tells_silence: bool) -> None:
+        if tells_silence != (self.silence is not None):
+            self.silence = Silence() if tells_silence else None
+
+    def spell(self, words: Iterable[str]) -> None:
+        if self.novelty:
+            self.novelty.readings.states.spell(set(words))
+
+    def make_room(self) -> None:
+        """For more states."""
+        assert self.novelty is not None
+        self.novelty = self.novelty.grown(len(self.channels), self.roles[0], more_slots=True)
+        self.configure()
 
     def add_channel(self, name: str) -> None:
         self.channels.append(name)
@@ -225,10 +334,11 @@ class Stream(State):
             self.collection.add_channel()
         width = len(self.channels)
         self.totals = widened(self.totals, Totals.blank(width))
+        self.hold = widened(self.hold, Hold.blank(width))
         self.stretch = widened(self.stretch, Stretch.blank(width))
         self.decision.add_channel()
         if self.novelty:
-            self.novelty = widened(self.novelty, Novelty.blank(width, self.roles[0]))
+            self.novelty = self.novelty.grown(width, self.roles[0], more_slots=False)
             self.configure()
         if self.fit and not self.model:
             self.fit.presence.add_channel(len(self.channels) - 1)

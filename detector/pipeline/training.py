@@ -15,24 +15,34 @@ class _Training(Job):
 
     @compiled
     def run(self, start: int, stop: int) -> tuple[int, bool]:
+        stream, novelty = self.stream, self.stream.novelty
         for t in range(start, stop):
-            after_gap = t > 0 and self.times[t] - self.times[t - 1] > self.stream.pace.gap
-            self.stream.observe(self.rows[t], self.times[t], after_gap)
+            row, time = self.rows[t], self.times[t]
+            if novelty is not None and novelty.lacks_room(row, time):
+                return t, False
+            stream.wait(time, False)
+            stream.observe(row, time, t > 0 and time - self.times[t - 1] > stream.pace.gap)
+            stream.plan()
         return stop, False
 
     def cost(self, start: int, stop: int) -> float:
-        return self.stream.cost(stop - start)
+        return self.stream.cost(stop - start, self.times[stop - 1])
+
+    def take(self, start: int, stop: int) -> None:
+        while start < stop and (start := KERNEL.run(self, start, stop)[0]) < stop:
+            self.stream.make_room()
 
 
 def learn(stream: Stream, rows: Floats, times: Floats) -> None:
     """Nobody is told of them."""
-    KERNEL.run(_Training(stream=stream, rows=rows, times=times), 0, len(rows))
+    _Training(stream=stream, rows=rows, times=times).take(0, len(rows))
 
 
 def learn_all(stream: Stream, rows: Floats, times: Floats) -> None:
     """With the refits that would have fallen between them."""
     job, step = _Training(stream=stream, rows=rows, times=times), len(rows) // REFITS + 1
     for start in range(0, len(rows), step):
-        KERNEL.run(job, start, min(start + step, len(rows)))
+        job.take(start, min(start + step, len(rows)))
         if stream.novelty:
             stream.novelty.refit()
+    stream.hold.release()

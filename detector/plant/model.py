@@ -5,7 +5,7 @@
     x̂[t+1] = A x̂[t] + B u[t] + L r[t],    r[t] = y[t] − C x̂[t]
 
 Real plants and learned models need three more terms, all 0 by default: `drift` adds to x[t+1], and
-`offset` and D u[t] add to y[t].
+`offset` and D u[t] add to y[t]. A plant in continuous time is sampled first: see `continuous`.
 """
 
 import difflib
@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detector.arrays import HUGE, Floats
+from detector.plant.continuous import Continuous
 from detector.plant.noise import Noise
 
 FORMAT_VERSION = 1
@@ -38,6 +39,9 @@ class Model:
     `daily` or `weekly` holds rows that cut that cycle evenly, to be taken off the outputs and,
     if they are that long, off the inputs.
     `counters` names the outputs whose increments are modelled in place of their totals.
+
+    If it is `continuous`, A, B and `drift` are given per second and Σw is a spectral density. They
+    are kept in `dynamics`. The attributes of those names are then the plant's at its `period`.
 
     >>> model = Model(A=[[1]], C=[[1]], Sigma_w=[[1]], Sigma_v=[[2]])
     >>> model.L.round(6), model.Sigma_r.round(6)
@@ -64,6 +68,8 @@ class Model:
         weekly: ArrayLike | None = None,
         noise_w: Any = None,
         noise_v: Any = None,
+        continuous: bool = False,
+        period: float | None = None,
     ) -> None:
         n = len(_matrix("A", A))
         self.A = _matrix("A", A, n, n)
@@ -90,7 +96,11 @@ class Model:
         self.weekly = None if weekly is None else _profile("weekly", weekly, p, m)
         self.noise_w, self.noise_v = _noise("noise_w", noise_w), _noise("noise_v", noise_v)
 
+        self.continuous, self.period = continuous, _period(continuous, period, L)
+        self.dynamics: Continuous | None = None
         with np.errstate(all="ignore"):  # what overflows is refused by name
+            if self.period:
+                self._sample(self.period)
             self._solve(None if L is None else _matrix("L", L, n, p))
 
     @classmethod
@@ -113,8 +123,12 @@ class Model:
         """The keys of a model file, as plain lists and text."""
         keys: dict[str, Any] = {"version": FORMAT_VERSION}
         for key in inspect.signature(Model).parameters:
-            value = getattr(self, key)
-            if isinstance(value, np.ndarray):
+            value = getattr(self.dynamics, key, getattr(self, key))
+            if key == "L" and self.dynamics:
+                continue
+            if isinstance(value, bool | float):
+                keys |= {key: value} if value else {}
+            elif isinstance(value, np.ndarray):
                 if value.any() if key in ("D", "offset", "drift") else value.size:
                     keys[key] = value.tolist()
             elif value:
@@ -126,12 +140,17 @@ class Model:
         """Make a model from a python-control or scipy.signal state-space system.
 
         A continuous one is sampled every `period` seconds with a zero-order hold. The other keys,
-        `Sigma_w` and `Sigma_v` among them, are those of the sampled model.
+        `Sigma_w` and `Sigma_v` among them, are those of the sampled model. With `continuous=True`
+        it stays in continuous time.
         """
         if not all(hasattr(system, name) for name in ("A", "B", "C", "D", "dt")):
             raise ModelError("the system must be in state-space form, with A, B, C, D and dt")
         A, B, C, D = system.A, system.B, system.C, system.D
-        if not system.dt:
+        if keys.get("continuous"):
+            if system.dt:
+                raise ModelError("the system is sampled, and so not continuous")
+            keys["period"] = period
+        elif not system.dt:
             from scipy.signal import cont2discrete
 
             if period is None or not period > 0:
@@ -140,6 +159,15 @@ class Model:
         elif period is not None and system.dt is not True and period != system.dt:
             raise ModelError(f"the system is sampled every {system.dt}, not every {period}")
         return cls(A=A, C=C, **({"B": B, "D": D} if np.size(B) else {}), **keys)
+
+    def _sample(self, period: float) -> None:
+        self.dynamics = Continuous(A=self.A, B=self.B, drift=self.drift, Sigma_w=self.Sigma_w)
+        self.dynamics.sample(period)
+        sampled = self.dynamics.transition, self.dynamics.gain, self.dynamics.noise
+        if not all(np.abs(matrix).max() <= HUGE for matrix in sampled):
+            raise ModelError("the plant overflows within a period: A must be given per second")
+        self.A, gain, self.Sigma_w = (matrix.copy() for matrix in sampled)
+        self.B, self.drift = gain @ self.B, gain @ self.drift
 
     def _solve(self, L: Floats | None) -> None:
         _require_detectable(self.A, self.C)
@@ -204,6 +232,20 @@ def _matrix(
     if np.abs(matrix).max() > most:
         raise too_large
     return matrix
+
+
+def _period(continuous: Any, period: Any, L: Any) -> float | None:
+    if not isinstance(continuous, bool):
+        raise ModelError(f"continuous must be true or false, not {continuous!r}")
+    if not continuous:
+        if period is not None:
+            raise ModelError("period is for a model with continuous = true")
+        return None
+    if L is not None:
+        raise ModelError("a continuous model takes no L: its gain is found anew for each step")
+    if not (period is None or (isinstance(period, int | float) and 0 < period < HUGE)):
+        raise ModelError(f"period must be a number of seconds above 0, not {period!r}")
+    return float(period or 1)
 
 
 def _vector(name: str, value: ArrayLike, size: int) -> Floats:

@@ -3,35 +3,45 @@
 from detector.prepare.baseline import Baseline
 from detector.prepare.channels import numbered, roles
 from detector.prepare.cleaning import clean, finite, hold, runs, units, variance_floor
+from detector.prepare.holding import Hold, stride
 from detector.prepare.keys import Keys
 from detector.prepare.local_time import FARTHEST
 from detector.prepare.order import Order
 from detector.prepare.pace import Pace
 from detector.prepare.presence import Presence
-from detector.prepare.rows import as_floats, as_row, as_rows, as_time, as_times
+from detector.prepare.rows import Cells, as_floats, as_row, as_rows, as_time, as_times, coded
 from detector.prepare.sample import Sample
 from detector.prepare.totals import Totals
+from detector.prepare.words import LONGEST_WORD, are_words, code_of, is_word
 
 __all__ = [
     "FARTHEST",
+    "LONGEST_WORD",
     "Baseline",
+    "Cells",
+    "Hold",
     "Keys",
     "Order",
     "Pace",
     "Presence",
     "Sample",
     "Totals",
+    "are_words",
     "as_floats",
     "as_row",
     "as_rows",
     "as_time",
     "as_times",
     "clean",
+    "code_of",
+    "coded",
     "finite",
     "hold",
+    "is_word",
     "numbered",
     "roles",
     "runs",
+    "stride",
     "units",
     "variance_floor",
 ]

@@ -8,6 +8,8 @@ from detector.arrays import HUGE, Floats, IntVector, Vector
 from detector.compiled import State, compiled, derived, state
 from detector.prepare.sample import Sample
 
+OVERDUE = 3  # times the longest wait of the warm-up
+
 
 @state
 class Presence(State):
@@ -39,6 +41,14 @@ class Presence(State):
         for i in range(len(self.unmodelled)):
             if abs(row[self.unmodelled[i]]) < HUGE:
                 self.appeared = True
+
+    @compiled
+    def awaits(self, sample: Sample, column: int) -> bool:
+        """Whether a column is a slow sensor's, whose next reading is not yet overdue."""
+        for i in range(len(sample.waits) * (column >= 0)):
+            if sample.columns[i] == column:
+                return bool(0 < self.absences[i] <= OVERDUE * sample.waits[i])
+        return False
 
     @compiled
     def has_vanished(self) -> bool:

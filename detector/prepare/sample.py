@@ -1,6 +1,7 @@
 """A row as the model reads it: its outputs and then its inputs, less the baseline, standardised."""
 
 import math
+from dataclasses import field
 
 import numpy as np
 
@@ -13,13 +14,15 @@ class Sample(State):
     """`columns` are the model's places in a row; the first `outputs` of them are judged.
 
     `values` has the present row in the stream's units, and `standard` in the model's. Both are NaN
-    where a reading is missing, as it is for `missing` of the outputs.
+    where a reading is missing, as it is for `missing` of the outputs. If some are slow sensors,
+    `waits` has the most rows that each has been missing from, and 0 for the other outputs.
     """
 
     columns: IntVector
     outputs: int
     centre: Vector
     scale: Vector
+    waits: Vector = field(default_factory=lambda: np.zeros(0))
     values: Vector = derived()
     standard: Vector = derived()
     missing: int = derived(0)
@@ -38,6 +41,11 @@ class Sample(State):
             self.values[i] = value
             self.standard[i] = (value - self.centre[i]) / self.scale[i]
         self.missing = missing
+
+    @compiled
+    def is_between_readings(self, i: int) -> bool:
+        """Whether an output is a slow sensor's, and this row lacks it."""
+        return len(self.waits) > 0 and self.waits[i] > 0 and math.isnan(self.values[i])
 
     @compiled
     def write_readings(self, standard: Floats, baseline: Floats, row: Floats) -> None:

@@ -12,17 +12,21 @@ from detector.constants import BLOCKS, REPEAT_STEP, SHORTEST, SIGHTINGS, STEP
 from detector.decision import Episode
 from detector.measures import Stretch
 from detector.novelty import Kind, Novelty
-from detector.prepare import Totals
+from detector.prepare import Hold, Totals
 from detector.snapshot.fields import Tree, array, to_tree
 from detector.snapshot.moves import follow_moves
 
-NEW_NORMAL = 1000  # its default, which it could not tell from the same number given on purpose
+NEW_NORMAL, OFF_DELAY = (
+    1000,
+    10,
+)  # its defaults, which it could not tell from given ones
 KINDS = {"noise": 1 << Kind.NOISE, "dwell": 1 << Kind.STAY, "frozen": -1}
 
 
 def migrate(tree: Tree) -> Tree:
     tree, width = follow_moves(tree), len(tree["channels"])
     tree["settings"]["keep_open"] = tree["settings"]["new_normal"] == NEW_NORMAL
+    tree["settings"]["timed_recovery"] = tree["settings"]["off_delay"] == OFF_DELAY
     old, budget = tree.get("novelty"), tree["incidents"].get("budget", {})
     if old:
         budget["debt"] *= math.log(REPEAT_STEP, STEP)  # the same bar
@@ -30,6 +34,7 @@ def migrate(tree: Tree) -> Tree:
         budget["repeats"] = budget.pop("debt")
     return tree | {
         "totals": _totals(tree, width),
+        "hold": to_tree(Hold.blank(width)),
         "stretch": to_tree(Stretch.blank(width)),
         "decision": _decision(tree),
         "novelty": old and _novelty(old, width),
@@ -62,6 +67,7 @@ def _novelty(old: Tree, width: int) -> Tree:
     columns, features = array(old["readings"]["columns"]), old["by_name"]
     new = to_tree(Novelty.blank(width, columns.tolist())) | {"count": old["count"]}
     _scatter(new["readings"], old["readings"], columns)
+    _rule_out_states(new["readings"], columns, features["level"])
     if old["count"] <= SIGHTINGS * SHORTEST:
         return new
     count = min(old["count"] // SHORTEST, BLOCKS // 2)
@@ -94,6 +100,16 @@ def _novelty(old: Tree, width: int) -> Tree:
     return new
 
 
+def _rule_out_states(readings: Tree, columns: Any, level: Tree) -> None:
+    """A channel of numbers that happens to be at 0 is no switch."""
+    tables = (array(level["envelope"][table]) for table in ("settled", "older"))
+    extremes = np.hstack([*(table * [1, -1] for table in tables), readings["earlier"][columns]])
+    is_numeric = (np.isfinite(extremes) & (extremes != 0) & (extremes != 1)).any(axis=1)
+    is_numeric |= ~np.isin(readings["resolution"][columns], [0, 1])
+    readings["states"]["is_numeric"][columns] = is_numeric
+    readings["states"]["numbers"] = int(is_numeric.sum())
+
+
 def _decision(tree: Tree) -> Tree:
     """The open incident goes on in each channel that was out, or else in the first to blame."""
     episodes, incidents = [to_tree(Episode()) for _ in tree["channels"]], tree["incidents"]
@@ -106,7 +122,7 @@ def _decision(tree: Tree) -> Tree:
         told |= {column: severity for column, age, severity in outputs if age}
     back = 0 if old else incidents["evidence"].get("quiet", 0)
     for column, severity in (told or {0: 0.0}).items():
-        episodes[column] |= {"phase": "TOLD", "told": severity, "back": back}
+        episodes[column] |= {"phase": "TOLD", "told": severity, "back": back, "samples_back": back}
     for rule in (tree.get("knowledge") or {}).get("rules", ()):
         if rule["told"] and not rule["incident"]:
             episodes[rule["symptom"]["column"]] |= {"phase": "BREACHED", "rule": "LIMIT"}

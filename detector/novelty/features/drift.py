@@ -23,7 +23,7 @@ class Drift(Feature):
     mean: Vector
     low: Vector
     high: Vector
-    age: int = 0
+    age: float = 0.0
     month: float = derived(math.inf)
 
     def configure(self, month: float) -> None:
@@ -31,13 +31,13 @@ class Drift(Feature):
 
     @compiled
     def prepare(self, readings: Readings) -> None:
-        self.age += 1
+        self.age += readings.ticks
 
     @compiled
     def watch(self, readings: Readings, j: int) -> None:
         now = readings.median[j]
         if not readings.is_far[j]:
-            self.mean[j] += (now - self.mean[j]) / SPAN
+            self.mean[j] += (now - self.mean[j]) / max(SPAN / readings.ticks, 1.0)
         elif math.isnan(readings.low[j]):
             self.mean[j] = now
         if self.memory.exceeds(j, HIGH, min(self.mean[j], now)):
@@ -50,7 +50,7 @@ class Drift(Feature):
         if self.age >= self.month:
             for j in range(len(self.mean)):
                 self._keep_range(readings, j)
-            self.age = 0
+            self.age = 0.0
             self.memory.close_block(False)
 
     @subroutine

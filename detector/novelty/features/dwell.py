@@ -30,7 +30,7 @@ class Dwell(Feature):
             for band in range(BANDS * (self.run[j] > BRIEF)):
                 self.memory.lack(j, band)
             self.run[j] = 0.0
-        run = self.run[j] = self.run[j] + 1
+        run = self.run[j] = self.run[j] + readings.ticks if self.run[j] else 1.0
         if run <= BRIEF:
             self.anchor[j] = now if run == 1 else self.anchor[j] + (now - self.anchor[j]) / run
         elif readings.width[j]:
@@ -46,7 +46,7 @@ class Dwell(Feature):
     @subroutine
     def review(self, readings: Readings, j: int, length: float) -> None:
         """A channel that wanders may stay anywhere for the geometric mean of its longest stays."""
-        self.memory.hold_back(j, self.run[j] / length)
+        self.memory.hold_back(j, 0, self.run[j] / length)
         caution, typical = self.caution(readings, j, 0, length), 0.0
         for band in range(BANDS * (caution < math.inf)):
             self.memory.review_size(j, band, RUN_FACTOR, BRIEF, caution, 0.0)

@@ -29,6 +29,7 @@ class Feature(State):
     severity: Vector = derived()
     cell: IntVector = derived()
     beyond: bool = derived(False)  # whether any channel has a severity
+    takes_any: bool = derived(False)  # whether a channel needs no number for it
 
     def __post_init__(self) -> None:
         p = len(self.memory.edge)
@@ -135,9 +136,20 @@ class Feature(State):
         memory = self.memory
         margin = max(memory.margin[j, cell], least)
         excess = memory.distance(memory.present[j, cell], memory.edge[j, cell])
-        severity = min(excess / margin, self.gravest(j)) if 0 < margin < math.inf else 0.0
+        self.show(j, cell, min(excess / margin, self.gravest(j)) if 0 < margin < math.inf else 0.0)
+
+    @compiled
+    def show(self, j: int, cell: int, severity: float) -> None:
         if severity > self.severity[j]:
             self.severity[j], self.cell[j], self.beyond = severity, cell, True
+
+    @subroutine
+    def is_away(self) -> bool:
+        """Whether any channel is out."""
+        for j in range(len(self.severity) * self.beyond):  # noqa: SIM110
+            if self.severity[j] > INSIDE:
+                return True
+        return False
 
     @subroutine
     def is_repeated(self, j: int) -> bool:
@@ -145,6 +157,22 @@ class Feature(State):
         memory, cell = self.memory, self.cell[j]
         aside = memory.distance(memory.record[j, cell], memory.edge[j, cell])
         return bool(aside > INSIDE * memory.margin[j, cell])
+
+    @subroutine
+    def locate(self, j: int, place: int, symptom: Symptom) -> None:
+        """Tell a symptom where it lies, in the feature that has this place among them."""
+        memory, cell = self.memory, self.cell[j]
+        edge, inside = memory.edge[j, cell], INSIDE * memory.margin[j, cell]
+        back = edge * math.exp(inside) if memory.sizes else edge + inside
+        symptom.locate(place, cell, memory.present[j, cell], edge, back)
+
+    @subroutine
+    def still_shows(self, readings: Readings, j: int, symptom: Symptom) -> bool:
+        return bool(self.memory.present[j, symptom.cell] > symptom.back)
+
+    @subroutine
+    def is_known(self, j: int, cell: int) -> bool:
+        return self.memory.blocks(j, cell) > SIGHTINGS
 
     @subroutine
     def caution(self, readings: Readings, j: int, cell: int, length: float) -> float:
@@ -158,3 +186,30 @@ class Feature(State):
     def familiar_range(self, j: int) -> str:
         high, low = self.memory.edge[j, [HIGH, LOW]]
         return f"between {0 - low:.5g} and {high:.5g}"
+
+
+@state
+class StateFeature(Feature):
+    """One of the channels that have states. Its cells are their slots, and grow with them."""
+
+    takes_any: bool = derived(True)
+
+    @classmethod
+    def blank(cls, channels: int) -> Self:
+        return cls.with_slots(channels, 0)
+
+    @classmethod
+    def with_slots(cls, channels: int, slots: int) -> Self:
+        raise NotImplementedError
+
+    @compiled
+    def statistic(self, readings: Readings, j: int) -> float:
+        return float(readings.states.slot[j])
+
+    @subroutine
+    def change(self, readings: Readings, j: int) -> float:
+        """To be off is a fall, and any other state a rise."""
+        return 1.0 if readings.states.slot[j] else -1.0
+
+    def condition(self, readings: Readings, j: int, symptom: Symptom) -> Condition:
+        return Condition(self.name, j, symptom.cell - 0.5, symptom.cell + 0.5)

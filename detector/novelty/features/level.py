@@ -53,12 +53,13 @@ class Mean(Feature):
     @compiled
     def watch(self, readings: Readings, j: int) -> None:
         now, span = readings.median[j], min(SPAN, readings.count[j])
+        steps = max(span / readings.ticks, 1.0)
         if math.isnan(readings.low[j]):
             mean = self.near[j] = now
         elif max(now - readings.high[j], readings.low[j] - now) > SHARE * readings.span(j):
-            mean = self.mean[j] + (now - self.mean[j]) / span
+            mean = self.mean[j] + (now - self.mean[j]) / steps
         else:
-            mean = self.near[j] = self.near[j] + (now - self.near[j]) / span
+            mean = self.near[j] = self.near[j] + (now - self.near[j]) / steps
         self.mean[j] = mean
         if span == SPAN:
             self.see(j, HIGH, min(mean, now), readings.least(j))

@@ -90,7 +90,7 @@ class Trouble(Feature):
     @subroutine
     def review(self, readings: Readings, j: int, length: float) -> None:
         """The estimator has had its own warm-up and allows for the channels: no more caution."""
-        self.memory.hold_back(j, self.age / length)
+        self.memory.hold_back(j, 0, self.age / length)
         for cell in range(len(LEAST)):
             usual = math.inf if cell == FROZEN else 0.0
             self.memory.review_size(j, cell, RUN_FACTOR, LEAST[cell], 1.0, usual)

@@ -1,0 +1,32 @@
+"""Words in rows of numbers.
+
+A word stands in a row as its code, which is a number beyond all that an instrument reads. So to the
+estimator, the limits and all else that takes numbers it is a missing value.
+
+>>> is_word(code_of("error")), is_word(1e300), is_word(21.5)
+(True, False, False)
+"""
+
+import zlib
+
+import numpy as np
+
+from detector.arrays import Bools, Floats
+from detector.compiled import compiled
+
+FIRST = 2.0**500
+LAST = FIRST * (1 + 2.0**-20)  # there are 2³² floats between the two
+LONGEST_WORD = 48
+
+
+def code_of(word: str) -> float:
+    return FIRST * (1 + zlib.crc32(word.encode(errors="replace")) * 2.0**-52)
+
+
+@compiled
+def is_word(value: float) -> bool:
+    return FIRST <= value < LAST
+
+
+def are_words(values: Floats) -> Bools:
+    return np.asarray((values >= FIRST) & (values < LAST))
