@@ -42,9 +42,11 @@ class Tailfence:
         """Which rows alarmed, and which brought a notice."""
         if self._without:
             novelty, idle = self._detector._stream.novelty, Feature.blank(rows.shape[1])
-            novelty.features = tuple(
-                idle if name == self._without else each for name, each in novelty.by_name.items()
-            )
+            for group in ("features", "counted"):
+                features = getattr(novelty, group)
+                is_out = (getattr(each, "name", None) == self._without for each in features)
+                kept = (idle if out else each for each, out in zip(features, is_out, strict=True))
+                setattr(novelty, group, tuple(kept))
         first, told = self._detector.status().samples, np.zeros(len(rows), bool)
         verdicts = self._detector.process_many(rows, times)
         told[[e.sample - first for e in verdicts.events if e.event in ("raised", "worsened")]] = (

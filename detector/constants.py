@@ -1,6 +1,6 @@
 """The constants that decide what is told. Those of the estimator decide only what alarms."""
 
-HOUR, DAY = 3600.0, 86_400.0
+from detector.times import DAY
 
 # The memory
 MEMORY = 56 * DAY  # seconds at the least, so that it holds four of what comes every fortnight

@@ -30,7 +30,6 @@ from detector.prepare import (
     as_time,
     as_times,
     coded,
-    is_word,
 )
 from detector.settings import Settings, settings_from
 from detector.verdicts import REASONS, STATES, Blame, Event, Reason, Status, Verdict, Verdicts
@@ -364,39 +363,19 @@ class HostedDetector(Detector):
         return pipeline.states(self._stream)
 
     @property
-    def words(self) -> list[str]:
-        """Those that the codes in `latest` may stand for."""
-        novelty = self._stream.novelty
-        return novelty.readings.states.words if novelty else []
-
-    @property
     def numeric(self) -> list[str]:
         """The channels whose last value was no word."""
-        return [
-            n
-            for n, value in zip(self._names, self._stream.hold.row, strict=True)
-            if not is_word(value)
-        ]
+        is_word = are_words(self._stream.hold.row).tolist()
+        return [name for name, word in zip(self._names, is_word, strict=True) if not word]
 
     @property
-    def reached(self) -> float:
-        """The time of the last sample, and of any wait that was skipped since."""
-        return self._stream.hold.since
+    def watches_only_states(self) -> bool:
+        """It then needs no model to tell a fault."""
+        return pipeline.watches_only_states(self._stream)
 
     @property
-    def sends_only_changes(self) -> bool:
-        return pipeline.sends_only_changes(self._stream)
-
-    @property
-    def is_stay_told(self) -> bool:
-        return pipeline.is_stay_told(self._stream)
-
-    def takes_words(self, channel: str) -> bool:
-        """Whether a channel, or a new one of that name, can have words for its states."""
-        if (novelty := self._stream.novelty) is None:
-            return False
-        is_new = channel not in self._names
-        return is_new or not novelty.readings.states.is_numeric[self._names.index(channel)]
+    def may_fall_silent(self) -> bool:
+        return pipeline.may_fall_silent(self._stream)
 
     def spell(self, words: Collection[str]) -> None:
         """The codes of these are about to come."""
@@ -404,7 +383,7 @@ class HostedDetector(Detector):
 
     def skip(self, time: float) -> None:
         """Nobody knows what held until then, so that time does not count."""
-        self._stream.hold.skip(time)
+        self._stream.skip(time)
 
     def ignore(self, channel: str) -> None:
         """It will come no more, and that is no fault."""

@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, tzinfo
 
+HOUR, DAY = 3600.0, 86_400.0
 SECONDS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_557_600}
 SECONDS |= {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
 SECONDS |= {"month": 2_629_800, "year": 31_557_600}

@@ -177,7 +177,7 @@ class Estimator(State):
         uneven.predict(sample, time, innovation.expected)
         for attempt in range(2):
             innovation.subtract(sample)
-            uneven.condition(sample, innovation)
+            uneven.condition(sample, innovation.r, innovation.unseen)
             innovation.normalise()
             if attempt or not (uneven.is_cold and innovation.q > FAR * len(self.floor)):
                 return

@@ -15,7 +15,6 @@ import numpy as np
 from detector.arrays import HUGE, Floats, Matrix, Vector
 from detector.compiled import State, derived, state, subroutine
 from detector.estimate.excess import WIDEST
-from detector.estimate.innovation import Innovation
 from detector.plant import Continuous, Model
 from detector.products import add, identity, sandwich, times, transposed, write
 
@@ -90,18 +89,18 @@ class Uneven(State):
             )
 
     @subroutine
-    def condition(self, y: Floats, innovation: Innovation) -> None:
+    def condition(self, y: Floats, r: Floats, unseen: Floats) -> None:
         """Rescale r, and give the holes' covariance to `unseen`."""
-        r, p = innovation.r, len(self.z)
+        p = len(r)
         self._whiten(y)
         for i in range(p):
             self.z[i] = _dot(self.whiten[i], r)
         for i in range(p):
             r[i] = _dot(self.R[i], self.z)
             for j in range(i + 1):
-                innovation.unseen[i, j] = 0.0
+                unseen[i, j] = 0.0
                 for k in range(j + 1):
-                    innovation.unseen[i, j] += self.R[i, k] * self.R[j, k] * math.isnan(y[k])
+                    unseen[i, j] += self.R[i, k] * self.R[j, k] * math.isnan(y[k])
 
     @subroutine
     def advance(self, time: float, is_believed: bool) -> None:

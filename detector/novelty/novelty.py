@@ -206,7 +206,7 @@ class Novelty(State):
     def ignore(self, j: int) -> None:
         """The channel is no longer read."""
         self._forget(j)
-        self.readings.states.rule_out(j)
+        self.readings.states.release(j)
 
     def refit(self) -> None:
         for feature in self.features:

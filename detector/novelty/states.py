@@ -13,8 +13,9 @@ import numpy as np
 
 from detector.arrays import HUGE, Floats, IntVector, Matrix, Vector
 from detector.compiled import State, compiled, derived, state, subroutine
-from detector.constants import DAY, MOST_WORDS, STRANGERS
+from detector.constants import MOST_WORDS, STRANGERS
 from detector.prepare import code_of, is_word
+from detector.times import DAY
 
 SWITCH = 2  # slots
 
@@ -124,8 +125,20 @@ class States(State):
     def rule_out(self, j: int) -> None:
         """The channel has numbers."""
         if not self.is_numeric[j]:
-            self.count, self.numbers = self.count - (self.slot[j] >= 0), self.numbers + 1
-            self.slot[j], self.is_numeric[j] = -1, True
+            self.release(j)
+            self.numbers, self.is_numeric[j] = self.numbers + 1, True
+
+    @compiled
+    def release(self, j: int) -> None:
+        self.count, self.slot[j] = self.count - (self.slot[j] >= 0), -1
+
+    @subroutine
+    def with_words(self) -> int:
+        """How many channels are in a state that is a word."""
+        count = 0
+        for j in range(len(self.slot) * (self.count > 0)):
+            count += self.slot[j] >= SWITCH
+        return count
 
     def name(self, j: int) -> str:
         if (slot := int(self.slot[j])) < SWITCH:

@@ -4,7 +4,15 @@ from detector.pipeline.block import Block
 from detector.pipeline.export import learned_model
 from detector.pipeline.fitting import begin, reconfigure, relearn, train
 from detector.pipeline.notices import blame
-from detector.pipeline.reporting import band, close, label, states, status, warmup_left
+from detector.pipeline.reporting import (
+    band,
+    close,
+    label,
+    states,
+    status,
+    warmup_left,
+    watches_only_states,
+)
 from detector.pipeline.stepping import (
     advance,
     collect,
@@ -14,7 +22,7 @@ from detector.pipeline.stepping import (
     settle,
 )
 from detector.pipeline.stream import Stream
-from detector.pipeline.waiting import due, is_stay_told, sends_only_changes, wait
+from detector.pipeline.waiting import due, may_fall_silent, wait
 
 __all__ = [
     "Block",
@@ -27,18 +35,18 @@ __all__ = [
     "collect",
     "due",
     "is_long_turn_near",
-    "is_stay_told",
     "label",
     "learned_model",
+    "may_fall_silent",
     "may_have_long_turns",
     "peek",
     "reconfigure",
     "relearn",
-    "sends_only_changes",
     "settle",
     "states",
     "status",
     "train",
     "wait",
     "warmup_left",
+    "watches_only_states",
 ]

@@ -87,7 +87,7 @@ class Block(Job):
             if math.isnan(score):
                 fit.interrupt(1.0)
                 fit.estimator.take_inputs(fit.sample.standard, time)
-                due = self._go_unscored(t)
+                due = self._go_unscored(fit, t)
             else:
                 due = self._advance(fit, t, score)
             baseline.counters.advance(row)
@@ -135,16 +135,15 @@ class Block(Job):
             stream.silence.hear(time, stream.has_any(self.rows[t]), -math.inf)
 
     @subroutine
-    def _go_unscored(self, t: int) -> bool:
+    def _go_unscored(self, fit: Fit, t: int) -> bool:
         """A row with none of the model's outputs may still have states, or newer channels."""
         stream, row, time = self.stream, self.rows[t], self.times[t]
-        novelty = stream.novelty
-        if novelty is None or not (novelty.readings.states.now and stream.has_any(row)):
+        if stream.novelty is None or not fit.presence.has_others(row, not math.isnan(time)):
             stream.totals.advance(row, False)
             self.reasons[t] = stream.decision.reason
             return False
         stream.stretch.rest(0.0)
-        stream.observe(row, time, False)
+        stream.observe(row, time, stream.pace.is_gap(time))
         return self._decide(t)
 
     def provide(self, t: int) -> None:

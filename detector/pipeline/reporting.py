@@ -7,11 +7,11 @@ import numpy as np
 
 from calibration.finite_sample import samples_to_certify
 from detector.arrays import Floats
-from detector.constants import HOUR
 from detector.knowledge import Label
 from detector.novelty import Kind
 from detector.pipeline.stream import Stream
 from detector.prepare import is_word
+from detector.times import HOUR
 from detector.verdicts import REASONS, STATES, Event, Outcome, Status
 
 

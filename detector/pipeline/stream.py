@@ -311,6 +311,11 @@ class Stream(State):
             fit.presence.configure(settings.warmup if self.may_succeed else math.inf)
             fit.admission.configure(settings.freeze)
 
+    def skip(self, time: float) -> None:
+        """Nobody knows what held until then. It is no stay, but the stream is that much older."""
+        if (lost := self.hold.skip(time)) and self.novelty:
+            self.novelty.durations.unseen.age(self.novelty.readings, lost)
+
     def listen(self, tells_silence: bool) -> None:
         if tells_silence != (self.silence is not None):
             self.silence = Silence() if tells_silence else None

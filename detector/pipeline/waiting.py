@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from detector.compiled import KERNEL, Job, compiled, state
-from detector.constants import SHARE
 from detector.pipeline import notices, reporting
 from detector.pipeline.block import Block
 from detector.pipeline.stream import Stream
@@ -31,8 +30,7 @@ def wait(stream: Stream, until: float) -> list[Event]:
     if silence and (silent_at := _silent_at(stream)) < until:
         events += _step(stream, silent_at)
         if may_fall_silent(stream):
-            note = silence.since_heard(silent_at)
-            events += silence.open(reporting.status(stream), silent_at, note)
+            events.append(silence.open(reporting.status(stream), silent_at))
         else:
             silence.excuse()
     return events if silence and silence.is_open else events + _step(stream, until)
@@ -53,30 +51,25 @@ def before(block: Block, t: int) -> list[Event] | None:
         return _announce(stream)
     if not (silence and silence.is_ended_by(time) and stream.has_any(block.rows[t])):
         return None
+    events = []
     if silence.is_open:
-        stream.hold.skip(time)
-    events = silence.close(reporting.status(stream), time, silence.heard_again(time), "recovered")
+        stream.skip(time)
+        events.append(silence.close(reporting.status(stream), time))
     if silence.rhythm.has_slept(time):
         silence.rhythm.wake(time, time)
     silence.hear(time, True, -math.inf)
     return events
 
 
-def sends_only_changes(stream: Stream) -> bool:
-    """Whether it has only states, and no heartbeat. Its silence then says that they hold."""
-    states = stream.novelty.readings.states if stream.novelty else None
-    has_only_states = states is not None and states.count > 0 and not states.numbers
-    return has_only_states and stream.hold.on_change.repeats < SHARE / 2
-
-
-def is_stay_told(stream: Stream) -> bool:
-    """Whether a person knows already that a stream which reports on change has not changed."""
-    reports_changes = stream.hold.on_change.is_so or sends_only_changes(stream)
-    return reports_changes and stream.hold.is_step and stream.incidents.raised is not None
-
-
 def may_fall_silent(stream: Stream) -> bool:
-    return not (sends_only_changes(stream) or is_stay_told(stream))
+    """Not if its silence only says that a state holds, nor if that has just been told as a stay."""
+    states, changes = (
+        stream.novelty.readings.states if stream.novelty else None,
+        stream.hold.on_change,
+    )
+    if states and states.count and not (states.numbers or changes.has_heartbeat):
+        return False
+    return not (changes.is_so and stream.hold.is_step and stream.incidents.raised)
 
 
 def _silent_at(stream: Stream) -> float:

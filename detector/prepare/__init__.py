@@ -6,6 +6,7 @@ from detector.prepare.cleaning import clean, finite, hold, runs, units, variance
 from detector.prepare.holding import Hold, stride
 from detector.prepare.keys import Keys
 from detector.prepare.local_time import FARTHEST
+from detector.prepare.on_change import REMEMBERED, REPEATS
 from detector.prepare.order import Order
 from detector.prepare.pace import Pace
 from detector.prepare.presence import Presence
@@ -17,6 +18,8 @@ from detector.prepare.words import LONGEST_WORD, are_words, code_of, is_word
 __all__ = [
     "FARTHEST",
     "LONGEST_WORD",
+    "REMEMBERED",
+    "REPEATS",
     "Baseline",
     "Cells",
     "Hold",

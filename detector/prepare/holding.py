@@ -13,9 +13,10 @@ import numpy as np
 
 from detector.arrays import HUGE, Floats, Vector
 from detector.compiled import State, compiled, derived, state
-from detector.constants import HOUR, STRIDE, TICK
+from detector.constants import STRIDE, TICK
 from detector.prepare.on_change import OnChange
 from detector.prepare.words import is_word
+from detector.times import HOUR
 
 LONGEST = 366 * 24 * HOUR  # a longer wait is a wrong date
 
@@ -86,10 +87,12 @@ class Hold(State):
         """Nothing holds until the next sample."""
         self.since, self.time, self.due = math.nan, math.nan, math.inf
 
-    def skip(self, time: float) -> None:
-        """Nobody knows what held until then."""
-        if (lost := time - self.time) > 0:
-            self.since, self.time, self.due = self.since + lost, time, self.due + lost
+    def skip(self, time: float) -> float:
+        """Nobody knows what held until then. Returns the seconds that are lost."""
+        if not (lost := time - self.time) > 0:
+            return 0.0
+        self.since, self.time, self.due = self.since + lost, time, self.due + lost
+        return lost
 
 
 @compiled

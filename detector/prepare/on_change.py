@@ -12,7 +12,7 @@ SURE, SUREST = 12.0, 48.0  # the evidence at which it is taken to, and the most 
 OTHER_CHANGE, EARLY_REPEAT = 0.25, 4.0  # what these take off the evidence; a sign adds 1
 JITTER, UNEVEN, HEARTBEAT, FAR = 0.02, 1.1, 1.5, 2.5  # a share of a step, and factors of the usual
 BURST, FASTEST = 0.05, 1.0  # seconds: steps that a queue makes, and the least usual step
-REMEMBERED = 64.0  # samples
+REMEMBERED, REPEATS = 64.0, 1 / 8  # samples, and the share of repeats that is a heartbeat
 
 
 @state
@@ -33,6 +33,10 @@ class OnChange(State):
     samples: float = 0.0
     repeats: float = 0.0
     turned: bool = derived(False)
+
+    @property
+    def has_heartbeat(self) -> bool:
+        return self.repeats > REPEATS
 
     @compiled
     def advance(self, step: float, size: float) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from detector.arrays import HUGE, Floats, IntVector, Vector
 from detector.compiled import State, compiled, derived, state
 from detector.prepare.sample import Sample
+from detector.prepare.words import is_word
 
 OVERDUE = 3  # times the longest wait of the warm-up
 
@@ -41,6 +42,15 @@ class Presence(State):
         for i in range(len(self.unmodelled)):
             if abs(row[self.unmodelled[i]]) < HUGE:
                 self.appeared = True
+
+    @compiled
+    def has_others(self, row: Floats, or_numbers: bool) -> bool:
+        """Whether a row has a word in a column that the model lacks."""
+        for i in range(len(self.unmodelled)):
+            value = row[self.unmodelled[i]]
+            if is_word(value) or (or_numbers and abs(value) < HUGE):
+                return True
+        return False
 
     @compiled
     def awaits(self, sample: Sample, column: int) -> bool:

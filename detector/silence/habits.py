@@ -9,7 +9,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-from detector.constants import DAY, HOUR
+from detector.times import DAY, HOUR
 
 Span = tuple[float, float]
 CYCLES = ((DAY, 7), (7 * DAY, 3))  # each with how many of it are remembered

@@ -4,8 +4,9 @@ import math
 from dataclasses import field
 
 from detector.compiled import State, compiled, state
-from detector.constants import HOUR, SOON
+from detector.constants import SOON
 from detector.silence import habits
+from detector.times import HOUR, duration
 
 PATIENCE = 5
 SHORTEST = 10.0
@@ -67,10 +68,23 @@ class Rhythm(State):
         """A sleep has ended. Only what its habits don't explain counts as a wait."""
         start = wall - (wait := arrival - self.seen)
         asleep = habits.asleep_for(self.sleeps, start, wall)
-        self.sleeps = habits.remembered(self.sleeps, (start, wall))
+        self.remember(start, wall)
         self.seen = min(self.seen + asleep, arrival)
         if asleep > max(NIGHT, wait / 2):  # its first nights may have been taken for its pace
             self.gap, self.awake = min(self.gap, max(self.awake, self.gap / PATIENCE)), 0.0
+
+    def remember(self, start: float, end: float) -> None:
+        """A sleep, by the wall."""
+        self.sleeps = habits.remembered(self.sleeps, (start, end))
+
+    def since_heard(self, now: float) -> str:
+        waited = duration(now - self.seen)
+        if self.lifeless_since < math.inf:
+            return f"no new reading for {waited}: only missing values or repeats have come"
+        return f"nothing heard for {waited}"
+
+    def heard_again(self, now: float) -> str:
+        return f"heard again after {duration(max(now - self.seen, 0))}"
 
     def after(self, since: float, seconds: float, offset: float) -> float:
         """When it has been expected awake for so long. The wall is ahead by this `offset`."""

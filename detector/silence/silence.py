@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import field
+from typing import Literal
 
 from detector.compiled import State, compiled, state
 from detector.silence.rhythm import Rhythm
-from detector.times import duration
 from detector.verdicts import Event, Outcome, Status
 
 
@@ -32,25 +32,17 @@ class Silence(State):
     def excuse(self) -> None:
         self.is_excused = True
 
-    def open(self, status: Status, time: float, note: str) -> list[Event]:
-        if self.is_open:
-            return []
+    def open(self, status: Status, time: float) -> Event:
         self.count, self.is_open = self.count + 1, True
-        place = self.count, status.samples, time
-        return [Event("raised", "silent", *place, threshold=status.threshold, note=note)]
+        return silent(status, self.count, time, self.rhythm.since_heard(time), None)
 
-    def close(self, status: Status, time: float, note: str, outcome: Outcome) -> list[Event]:
-        if not self.is_open:
-            return []
-        place, self.is_open = (self.count, status.samples, time), False
-        threshold = status.threshold
-        return [Event("cleared", "silent", *place, threshold=threshold, note=note, outcome=outcome)]
+    def close(self, status: Status, time: float) -> Event:
+        self.is_open = False
+        return silent(status, self.count, time, self.rhythm.heard_again(time), "recovered")
 
-    def since_heard(self, now: float) -> str:
-        waited = duration(now - self.rhythm.seen)
-        if self.rhythm.lifeless_since < math.inf:
-            return f"no new reading for {waited}: only missing values or repeats have come"
-        return f"nothing heard for {waited}"
 
-    def heard_again(self, now: float) -> str:
-        return f"heard again after {duration(max(now - self.rhythm.seen, 0))}"
+def silent(status: Status, number: int, time: float, note: str, outcome: Outcome | None) -> Event:
+    """The event that raises a silence, or with an outcome the one that clears it."""
+    event: Literal["raised", "cleared"] = "cleared" if outcome else "raised"
+    place, threshold = (number, status.samples, time), status.threshold
+    return Event(event, "silent", *place, threshold=threshold, note=note, outcome=outcome)

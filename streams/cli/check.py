@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from detector import Settings
+from detector.prepare import are_words, code_of
 from detector.times import seconds
 from streams.cli import files
 from streams.cli.logs import on_stop
@@ -21,25 +22,39 @@ from streams.recordings import Notes, OutOfOrder, Recording
 from streams.samples import Block
 from streams.text import format_time
 
+SHOWN_WORDS = 5
+
 
 @dataclass
 class Found:
-    """What was read of one stream: for each channel its count, least and greatest value."""
+    """What was read of one stream: for each channel its count, least and greatest value.
+
+    Of a channel that has words, there are the first few of those.
+    """
 
     topic: str = ""
     samples: int = 0
     first: float | None = None
     last: float | None = None
     channels: dict[str, tuple[int, float, float]] = field(default_factory=dict)
+    words: dict[str, list[str]] = field(default_factory=dict)
 
     def add(self, block: Block) -> None:
         self.samples += len(block.values)
         if block.times is not None:
             self.first = float(block.times[0]) if self.first is None else self.first
             self.last = float(block.times[-1])
+        spelled = {code_of(word): word for word in block.words}
         for name, column in zip(block.channels, block.values.T, strict=True):
+            if (is_word := are_words(column)).any():
+                words = (spelled[code] for code in column[is_word].tolist())
+                self.words[name] = [*dict.fromkeys([*self.words.get(name, ()), *words])][
+                    :SHOWN_WORDS
+                ]
+                if not ((column == column) & ~is_word).any():
+                    continue
             count, low, high = self.channels.get(name, (0, math.inf, -math.inf))
-            values = column[column == column]
+            values = column[(column == column) & ~is_word]
             self.channels[name] = (
                 count + len(values),
                 values.min(initial=low),
@@ -129,7 +144,7 @@ def _tallied(blocks: Iterable[Block]) -> dict[str, Found]:
 def _describe(name: str, found: Found, config: Config, live: bool) -> dict[str, Any]:
     error, settings = None, config.for_stream(name, found.topic)
     try:
-        NamedDetector.start(name, "", list(found.channels), settings, live)
+        NamedDetector.start(name, "", [*(found.channels | found.words)], settings, live)
     except ValueError as misfit:
         error = str(misfit)
     return {
@@ -141,6 +156,7 @@ def _describe(name: str, found: Found, config: Config, live: bool) -> dict[str, 
             {"name": channel, "values": count, "least": float(low), "greatest": float(high)}
             for channel, (count, low, high) in found.channels.items()
         ],
+        "words": found.words,
         "error": error,
     }
 
@@ -158,6 +174,8 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         for c in stream["channels"] if len(streams) <= LISTED else stream["channels"][:1]:
             span = f" from {c['least']:.10g} to {c['greatest']:.10g}" if c["values"] else ""
             yield f"    {c['name']}: {c['values']:,} values{span}"
+        for name, words in stream["words"].items() if len(streams) <= LISTED else ():
+            yield f"    {name}: words, such as {', '.join(words)}"
     if len(streams) > LISTED:
         yield f"  and {len(streams) - LISTED:,} more streams, and further channels: see --json"
     yield from stream_notes(streams, [])

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from detector import Detector, Settings
-from streams.cli.options import LIVE_ONLY, add_settings, load_config, only
+from streams.cli.options import add_settings, load_config, only
 from streams.cli.output import print_lines
 from streams.config import FileSettings, SourceSettings
 from streams.errors import InputError
@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     others = only(Settings, *_RELEVANT)
     add_settings(
-        parser, Settings, SourceSettings, FileSettings, without=[*others, "model", *LIVE_ONLY]
+        parser, Settings, SourceSettings, FileSettings, without=[*others, "model", "silent_after"]
     )
 
 

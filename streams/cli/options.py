@@ -27,7 +27,6 @@ TITLES: dict[type, str] = {
     ServiceSettings: "service",
     NotifySettings: "notifications",
 }
-LIVE_ONLY = ("silent_after",)
 
 
 def add_settings(

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 import msgspec
 
 from detector import Settings
+from detector.prepare import code_of
 from streams.cli.logs import on_stop
 from streams.cli.options import add_settings, load_config, only
 from streams.cli.output import print_lines
@@ -71,9 +72,10 @@ def _messages(block: Block, name: str, topic: str | None) -> Iterator[Message]:
     topic = (
         topic if topic and block.stream == name else "/".join(filter(None, [topic, block.stream]))
     )
+    words = {code_of(word): word for word in block.words}
     for i, row in enumerate(block.values):
         time = None if block.times is None else float(block.times[i])
-        sample = dict(zip(block.channels, row.tolist(), strict=True))
+        sample = {n: words.get(v, v) for n, v in zip(block.channels, row.tolist(), strict=True)}
         payload = sample if time is None else {"time": format_time(time)} | sample
         yield Message(topic, msgspec.json.encode(payload), time)
 

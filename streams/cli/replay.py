@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from detector import Settings
-from streams.cli.options import LIVE_ONLY, add_settings, load_config
+from streams.cli.options import add_settings, load_config
 from streams.cli.output import print_json, print_lines
 from streams.config import FileSettings, SourceSettings
 from streams.errors import InputError
@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the summary as JSON")
     add("--jobs", type=int, metavar="N", help="processes to use (default: all cores, if it pays)")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster whose workers see the files")
-    add_settings(parser, Settings, SourceSettings, FileSettings, without=LIVE_ONLY)
+    add_settings(parser, Settings, SourceSettings, FileSettings)
 
 
 def execute(args: argparse.Namespace) -> None:

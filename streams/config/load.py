@@ -19,6 +19,7 @@ import msgspec
 
 from detector import Model, ModelError, Settings
 from detector.knowledge import Limits
+from detector.settings import is_familiar
 from streams.config.schema import (
     BrokerSettings,
     ChannelSettings,
@@ -51,6 +52,11 @@ class StreamConfig:
     def live(self) -> Settings:
         """A live detector solves by quadrature at once. Its host may then ask the SDP."""
         return dataclasses.replace(self.detector, solver="quadrature")
+
+    @functools.cached_property
+    def takes_words(self) -> bool:
+        """States are judged by what is familiar, and a given model fixes the channels."""
+        return self.model is None and is_familiar(self.detector, given=False)
 
     @property
     def has_rules(self) -> bool:

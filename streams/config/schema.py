@@ -72,6 +72,15 @@ class SourceSettings:
     def codes(self) -> frozenset[float]:
         return _codes(self.missing)
 
+    @property
+    def patience(self) -> float | None:
+        """The seconds of `silent_after`, unless that is left to the stream."""
+        after = self.silent_after
+        return None if after == "auto" else math.inf if after == "never" else seconds(after)
+
+    def calls_missing(self, word: str) -> bool:
+        return any(isinstance(code, str) and fold(code) == fold(word) for code in self.missing)
+
     def wanted(self, name: str) -> bool | None:
         """Whether the user asked for a channel or against it; None where nothing was said."""
         if any(names(pattern, name) for pattern in self.ignore):

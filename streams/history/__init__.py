@@ -2,6 +2,7 @@
 
 from streams.history.chunks import normal_band
 from streams.history.history import AROUND, History
+from streams.history.spans import Spans
 from streams.history.window import LINES, Window
 
-__all__ = ["AROUND", "LINES", "History", "Window", "normal_band"]
+__all__ = ["AROUND", "LINES", "History", "Spans", "Window", "normal_band"]

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from detector.arrays import HUGE, Floats, Ints
+from detector.prepare import are_words, code_of
 
 FIGURES = 3  # time, score and threshold come first in a row
 BUCKET = 32  # samples, which an envelope has two rows for
@@ -22,17 +23,19 @@ class Chunk:
     """A row has the figures, the channels' values, and then those that were expected.
 
     A row of `bands` has a time, and the detector's `band` from then on. `withheld` has the first
-    and the last time of each stretch of trouble that was not told, and the reason.
+    and the last time of each stretch of trouble that was not told, and the reason. The codes of
+    some `words` may be among the values.
     """
 
     channels: tuple[str, ...]
     rows: Floats
     bands: Floats
     withheld: Sequence[Withheld] = ()
+    words: Sequence[str] = ()
 
     def to_bytes(self) -> bytes:
         arrays = (array.astype("<f8", copy=False).tobytes() for array in (self.rows, self.bands))
-        data = msgspec.msgpack.encode((self.channels, *arrays, self.withheld))
+        data = msgspec.msgpack.encode((self.channels, *arrays, self.withheld, self.words))
         return zlib.crc32(data).to_bytes(4) + data
 
     @classmethod
@@ -40,12 +43,14 @@ class Chunk:
         """None if it is damaged."""
         if zlib.crc32(data := memoryview(sealed)[4:]).to_bytes(4) != sealed[:4]:
             return None
-        channels, rows, bands, *withheld = msgspec.msgpack.decode(data)  # version 1 had none
+        channels, rows, bands, *more = msgspec.msgpack.decode(data)
+        withheld, words = (*more, (), ())[:2]  # version 1 had neither
         return cls(
             tuple(channels),
             np.frombuffer(rows, "<f8").reshape(-1, FIGURES + 2 * len(channels)),
             np.frombuffer(bands, "<f8").reshape(-1, 1 + 3 * len(channels)),
-            [(first, last, reason) for spans in withheld for first, last, reason in spans],
+            [(first, last, reason) for first, last, reason in withheld],
+            words,
         )
 
     def table(self, channels: list[str]) -> Floats:
@@ -77,7 +82,14 @@ def thinned(chunks: list[Chunk]) -> Chunk:
     if len(rows) > 2:
         rows = envelope(rows, np.arange(0, len(rows), BUCKET))
     withheld = [span for chunk in chunks for span in chunk.withheld]
-    return Chunk(chunks[0].channels, rows, bands, joined(withheld, rows[:, 0]))
+    words = spelled({word for chunk in chunks for word in chunk.words}, rows)
+    return Chunk(chunks[0].channels, rows, bands, joined(withheld, rows[:, 0]), words)
+
+
+def spelled(words: Collection[str], rows: Floats) -> list[str]:
+    """Those whose codes are in these rows."""
+    codes = set(rows[are_words(rows)].tolist()) if words else set()
+    return sorted(word for word in words if code_of(word) in codes)
 
 
 def within(spans: Iterable[Withheld], start: float, end: float) -> list[Withheld]:

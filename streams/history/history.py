@@ -58,13 +58,19 @@ class History:
         return 0
 
     def add(
-        self, stream: str, time: float, verdict: Verdict, detector: HostedDetector, wanted: bool
+        self,
+        stream: str,
+        time: float,
+        verdict: Verdict,
+        detector: HostedDetector,
+        wanted: bool,
+        words: Iterable[str] = (),
     ) -> None:
         """A sample is `wanted` whole if it is in an incident, or soon after one."""
         tails = self._tails.get(stream)
         if tails is None or tails[-1].channels is not detector.channels:
             tails = self._tails[stream] = [*(tails or ()), Tail(detector)]
-        tails[-1].add(time, verdict, detector, wanted)
+        tails[-1].add(time, verdict, detector, wanted, words)
 
     def save(
         self, streams: Iterable[str], forgotten: Collection[str], batch: int, now: float
@@ -99,11 +105,12 @@ class History:
         with self._lock:
             listed = self._archive.listed(stream) if self._archive else []
             tails = [tail.whole() for tail in self._tails.get(stream, ()) if tail.wanted]
-        listed = [each for each in listed if each.last >= window.start and each.first <= window.end]
+        earlier = [each for each in listed if each.last < window.start][-1:]  # its states go on
+        listed = earlier + [e for e in listed if e.last >= window.start and e.first <= window.end]
         if window.latest:
             counts = itertools.accumulate((each.samples for each in listed[::-1]), initial=0)
             listed = listed[-sum(count < window.latest for count in counts) :]
-        spans = [(each.first, each.last) for each in listed]
+        spans = [(each.first, each.last) for each in listed if each.last >= window.start]
         spans += [(tail.rows[:, 0].min(), tail.rows[:, 0].max()) for tail in tails]
         extent = min((a for a, _ in spans), default=0.0), max((b for _, b in spans), default=0.0)
         last = tails[-1] if tails else self._chunk(listed[-1].id) if listed else None

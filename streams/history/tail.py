@@ -2,13 +2,13 @@
 
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from detector import Verdict
 from detector.detector import HostedDetector
-from streams.history.chunks import FIGURES, Chunk, Withheld, within
+from streams.history.chunks import FIGURES, Chunk, Withheld, spelled, within
 
 BAND_EVERY = 128  # samples
 CHUNK_BYTES, FEWEST_ROWS = 64_000, 16
@@ -23,9 +23,18 @@ class Tail:
         self.channels, self.wanted = detector.channels, bytearray()
         self._rows, self._bands = bytearray(), bytearray()
         self._withheld: list[Withheld] = []
+        self._words: set[str] = set()
         self._reason: str | None = None
 
-    def add(self, time: float, verdict: Verdict, detector: HostedDetector, wanted: bool) -> None:
+    def add(
+        self,
+        time: float,
+        verdict: Verdict,
+        detector: HostedDetector,
+        wanted: bool,
+        words: Iterable[str],
+    ) -> None:
+        self._words.update(words)
         if not len(self.wanted) % BAND_EVERY:
             self._bands += struct.pack("d", time) + detector.band.tobytes()
         score = verdict.score
@@ -44,7 +53,7 @@ class Tail:
         width = len(self.channels)
         rows = np.frombuffer(bytes(self._rows)).reshape(-1, FIGURES + 2 * width)
         bands = np.frombuffer(bytes(self._bands)).reshape(-1, 1 + 3 * width)
-        return Chunk(self.channels, rows, bands, list(self._withheld))
+        return Chunk(self.channels, rows, bands, list(self._withheld), list(self._words))
 
     def chunks(self) -> Iterator[tuple[int, Chunk]]:
         """Each with the place of its first row."""
@@ -54,4 +63,4 @@ class Tail:
             bands = whole.bands[start // BAND_EVERY : (start + step - 1) // BAND_EVERY + 1]
             rows = whole.rows[start : start + step]
             withheld = within(whole.withheld, rows[:, 0].min(), rows[:, 0].max())
-            yield start, Chunk(self.channels, rows, bands, withheld)
+            yield start, Chunk(self.channels, rows, bands, withheld, spelled(whole.words, rows))

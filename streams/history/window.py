@@ -9,6 +9,7 @@ import numpy as np
 
 from detector.arrays import Floats
 from streams.history.chunks import FIGURES, Chunk, Withheld, envelope, joined, within
+from streams.history.spans import Spans
 
 LINES = ("channels", "expected", "low", "high")
 
@@ -28,9 +29,11 @@ class Window:
         """Each chunk comes with whether it is an envelope. `extent` is that of their times."""
         tables, count, thinned = [np.zeros((0, FIGURES + len(LINES) * len(channels)))], 0, False
         span = max(self.start, extent[0]), min(self.end, extent[1])
-        withheld: list[Withheld] = []
+        withheld, states = list[Withheld](), Spans()
         for chunk, is_envelope in chunks:
             withheld += chunk.withheld
+            values = chunk.rows[:, FIGURES : FIGURES + len(chunk.channels)]
+            states.add(chunk.channels, chunk.rows[:, 0], values, chunk.words)
             table = chunk.table(channels)
             tables.append(table[(table[:, 0] >= self.start) & (table[:, 0] <= self.end)])
             count += len(tables[-1])
@@ -50,6 +53,7 @@ class Window:
             "threshold": threshold,
             **{line: {name: next(lines) for name in channels} for line in LINES},
             "withheld": [{"from": a, "to": b, "reason": reason} for a, b, reason in withheld],
+            "states": states.within(time[0] if self.latest and time else self.start, self.end),
             "thinned": thinned or is_reduced,
         }
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,9 +14,11 @@ from detector import Event, Verdicts
 from detector.detector import HostedDetector
 from detector.names import find
 from detector.prepare import numbered
+from detector.silence import silent
+from detector.verdicts import Outcome
 from streams.config import StreamConfig
 from streams.payloads.limits import too_many_channels
-from streams.samples import MAX_CHANNELS, Block
+from streams.samples import MAX_CHANNELS, Block, Lapse
 from streams.text import format_time
 
 Notice = dict[str, Any]
@@ -35,13 +38,18 @@ def origin_of(name: str, generation: int = 0) -> str:
 
 @dataclass
 class NamedDetector:
-    """`origin` makes ids unique beyond this stream; `closed` fixes the channels to a model's."""
+    """`origin` makes ids unique beyond this stream; `closed` fixes the channels to a model's.
+
+    It has had so many `silences`, and `is_silent` while the last is open.
+    """
 
     name: str
     origin: str
     detector: HostedDetector
     closed: bool
     notices: int = 0
+    silences: int = 0
+    is_silent: bool = False
 
     def __post_init__(self) -> None:
         self._config: StreamConfig | None = None
@@ -74,7 +82,34 @@ class NamedDetector:
         return f"{self.origin}-i{mark}{number}"
 
     def feed_block(self, block: Block) -> Verdicts:
-        return self.detector.process_many(self.aligned(block), block.times)
+        rows = self.aligned(block)
+        self.detector.spell(block.words)
+        return self.detector.process_many(rows, block.times)
+
+    def advance(self, until: float) -> list[Event]:
+        """By the samples' own clock. Nothing is known to hold in a silence."""
+        return [] if self.is_silent or not math.isfinite(until) else [*self.detector.advance(until)]
+
+    def lapse(self, lapse: Lapse) -> list[Event]:
+        if lapse.event == "cleared":
+            if self.is_silent:
+                self.detector.skip(lapse.until)
+            return self.end_silence(lapse.time, lapse.note, "recovered")
+        events = self.advance(lapse.until)
+        if not self.is_silent and (lapse.is_sure or self.detector.may_fall_silent):
+            self.silences, self.is_silent = self.silences + 1, True
+            events.append(
+                silent(self.detector.status(), self.silences, lapse.time, lapse.note, None)
+            )
+        return events
+
+    def end_silence(self, time: float, note: str, outcome: Outcome) -> list[Event]:
+        was_silent, self.is_silent = self.is_silent, False
+        return (
+            [silent(self.detector.status(), self.silences, time, note, outcome)]
+            if was_silent
+            else []
+        )
 
     def aligned(self, block: Block) -> np.ndarray:
         """The block's values in the order of the detector's channels."""
@@ -122,7 +157,8 @@ class NamedDetector:
     def summary(self) -> dict[str, Any]:
         status = self.detector.status()
         summary = {"stream": self.name} | {key: getattr(status, key) for key in status.__slots__}
-        summary["channels"] = self.detector.channels
+        summary["channels"] = self.detector.numeric
+        summary["states"] = self.detector.states
         if status.certified_in and status.period:
             summary["certified_in_seconds"] = status.certified_in * status.period
         return summary

@@ -9,13 +9,13 @@ from msgspec.structs import replace
 
 from streams.config import Config
 from streams.errors import PayloadError
-from streams.payloads import envelopes, line_protocol, sparkplug
+from streams.payloads import availability, envelopes, line_protocol, sparkplug
 from streams.payloads.fields import Fields, Record, parse_json
 from streams.payloads.limits import MAX_BYTES, require_name, too_many_channels
 from streams.payloads.splitting import Splitter
 from streams.payloads.units import Units
 from streams.samples import MAX_CHANNELS, Message, Reading
-from streams.text import excerpt, read_quantity, read_value
+from streams.text import apart, excerpt, read_quantity, read_value
 
 # Topics of known systems that carry orders, settings and bookkeeping rather than readings.
 _NOT_READINGS = re.compile(
@@ -31,7 +31,6 @@ _JSON_STARTS = (b"{", b"[", b'"', b"\xef\xbb\xbf")
 _PLAIN = ("auto", "json")
 _SPLIT = ("json", "opcua")
 _ONCE_WHOLE = ("json", "rtl_433", "domoticz")  # whose streams the first release read as one
-_PRESENCE = frozenset({"online", "offline"})
 
 Copy = Literal["retained", "cached", "redelivered"] | None
 
@@ -48,7 +47,7 @@ class Decoder:
 
     def configure(self, config: Config) -> None:
         self._config = config
-        self._fields: dict[int, Fields] = {}
+        self._fields: dict[tuple[int, bool], Fields] = {}
         self._plan = functools.lru_cache(maxsize=100_000)(self._make_plan)
         for part in (self._nodes, self._splitter, self._units):
             part.configure(config.service.max_streams * config.service.shares[1])
@@ -56,7 +55,22 @@ class Decoder:
     def decode(self, message: Message, now: float) -> list[Reading]:
         """The readings, oldest first. Raises `PayloadError`."""
         topic, payload, arrival, retained, redelivered = message
-        form, fields = self._plan(topic)
+        form, fields, scope = self._plan(topic, arrival is not None)
+        is_announced = scope is not None or (form != "skip" and payload[:1] in b'oO"')
+        if is_announced and (is_up := availability.is_online(topic, payload)) is not None:
+            copy = _copy("", retained, False)
+            return [
+                Reading(
+                    topic,
+                    None,
+                    {},
+                    topic,
+                    copy=copy,
+                    gone=not is_up,
+                    back=is_up,
+                    scope=scope or topic,
+                )
+            ]
         if form == "skip" or (retained and form == "sparkplug"):
             return []
         if len(payload) > MAX_BYTES:
@@ -78,6 +92,8 @@ class Decoder:
             records = _json_records(form, node, fields, None if retained else arrival, payload)
         sources: dict[str, list[Record]] = {}
         for record in records:
+            numbers, words = apart(record.values)
+            record = replace(record, values=numbers, words=words) if words else record
             if len(record.values) > MAX_CHANNELS:
                 raise too_many_channels()
             sources.setdefault(_stream(topic, record.identity), []).append(record)
@@ -93,7 +109,15 @@ class Decoder:
                     values = self._units.converted(stream, values, record.units)
                 readings.append(
                     Reading(
-                        stream, record.time, values, topic, record.sequence, copy, doubt, replaces
+                        stream,
+                        record.time,
+                        values,
+                        topic,
+                        record.sequence,
+                        copy,
+                        doubt,
+                        replaces,
+                        words=record.words,
                     )
                 )
         return readings if len(readings) < 2 else _oldest_first(readings)
@@ -122,7 +146,7 @@ class Decoder:
             topic, record.time, record.values, topic, record.sequence, copy, doubt, topic
         )
 
-    def _make_plan(self, topic: str) -> tuple[str, Fields]:
+    def _make_plan(self, topic: str, has_arrival: bool) -> tuple[str, Fields, str | None]:
         require_name(topic)
         config = self._config.for_stream(topic)
         form: str = config.source.format
@@ -134,9 +158,9 @@ class Decoder:
             form = "sparkplug"
         elif form == "auto" and topic.startswith("zigbee2mqtt/"):
             form = "zigbee2mqtt"
-        if id(config) not in self._fields:
-            self._fields[id(config)] = Fields(config, self._config.files.date_order)
-        return form, self._fields[id(config)]
+        if (key := (id(config), has_arrival)) not in self._fields:
+            self._fields[key] = Fields(config, self._config.files.date_order, has_arrival)
+        return form, self._fields[key], availability.scope_of(topic)
 
 
 def _copy(form: str, retained: bool, redelivered: bool) -> Copy:
@@ -173,8 +197,8 @@ def _text_records(form: str, payload: bytes, fields: Fields) -> Iterable[Record]
         return [Record((), None, {"value": value} if value == value else {})]
     if form != "influx" and read_quantity(text):
         return [fields.untimed(text)]
-    if text.strip().lower() in _PRESENCE:
-        return []
+    if form != "influx" and len(text) < 100 and (word := fields.word("value", text)):
+        return [Record((), None, {"value": word})]
     if form == "influx" or (form == "auto" and line_protocol.looks_like(text)):
         return line_protocol.read_lines(text, fields)
     raise PayloadError("not a number, JSON or line protocol", excerpt(payload))

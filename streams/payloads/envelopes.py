@@ -179,21 +179,23 @@ def opc_ua(node: Any, fields: Fields) -> Iterator[Record]:
 def senml(node: Any, fields: Fields) -> Iterator[Record]:
     """RFC 8428. Base fields hold until replaced. A relative time stays small, for the caller."""
     base: dict[str, Any] = {"bn": "", "bt": 0, "bv": 0, "bs": 0, "bu": ""}
-    read: list[tuple[str, float, str, str, float]] = []
+    read: list[tuple[str, float, str, str, float | str]] = []
     units: dict[tuple[str, str], set[str]] = collections.defaultdict(set)
     for entry in node:
         base |= {key: entry[key] for key in base if key in entry}
         key = next((key for key in ("v", "vb", "s") if key in entry), None)
-        if key and (value := number(entry[key])) is not None:
+        value = number(entry[key]) if key else None
+        given = entry.get("vs") if value is None else value + base.get(f"b{key}", 0)
+        if isinstance(given, float | str):
             time, name = float(base["bt"] + entry.get("t", 0)), entry.get("n", "")
             unit = entry.get("u", base["bu"])
-            read.append((base["bn"], time, name, unit, value + base.get("b" + key, 0)))
+            read.append((base["bn"], time, name, unit, given))
             units[base["bn"], name].add(unit)
     samples: dict[tuple[str, float], dict[str, float]] = {}
-    for device, time, name, unit, value in read:
+    for device, time, name, unit, given in read:
         if len(units[device, name]) > 1:
             name = ".".join(filter(None, [name, unit]))
-        samples.setdefault((device, time), {}).update(fields.values(value, name))
+        samples.setdefault((device, time), {}).update(fields.values(given, name))
     for (device, time), values in sorted(samples.items(), key=lambda item: item[0][1]):
         yield Record(tuple(filter(None, [device.strip("/:")])), fields.time(time), values)
 

@@ -20,13 +20,16 @@ from streams.payloads.limits import MAX_DEPTH, require_name, too_deep, too_many_
 from streams.roles import Timing, good, hints, is_time, parts_named, radio_settings
 from streams.samples import MAX_CHANNELS
 from streams.text import (
+    CALENDAR_FROM,
     AmbiguousDate,
     DateOrder,
+    Word,
     epoch,
     excerpt,
     parse_time,
     read_quantity,
     read_value,
+    read_word,
 )
 
 AMBIGUOUS = "the day or the month may come first: settle it with --date-order"
@@ -35,6 +38,7 @@ _LIKE_A_NUMBER = re.compile(r"\W{0,2}\d+([.,]\d+(?![.\d])|[;|]| \S+$)")
 _NUMBERS = frozenset({float, int, bool})
 _NOTHING: Mapping[str, Any] = types.MappingProxyType({})
 _CLOCK = re.compile(r"\d\d?:\d\d")
+_EPOCH = re.compile(r"19(69|70)-|[-/ ]19(69|70)\b")
 _QUALITY_KEYS = frozenset({"quality", "Quality", "q"})
 _VALUE_KEYS = ("value", "Value", "v", "val")
 _SLIPS = re.compile(r'("(?:[^"\\]|\\.)*+"?)|(?<![\w.+])(?<![eE]-)0+(?=\d)|,(?=\s*[}\]])')
@@ -55,6 +59,7 @@ class Record(msgspec.Struct, frozen=True, gc=False):
     doubt: str | None = None
     tags: Mapping[str, str | int] = _NOTHING
     sure: tuple[str, ...] = ()
+    words: dict[str, str] | None = None
 
 
 class _Plan(NamedTuple):
@@ -111,14 +116,21 @@ def count(value: Any) -> float | None:
 
 
 class Fields:
-    """Reads JSON values by one stream's settings."""
+    """Reads JSON values by one stream's settings. Among the values that it gives may be `Word`s.
 
-    def __init__(self, config: StreamConfig, order: DateOrder | None) -> None:
+    Where messages `have_arrivals`, a date in 1970 is no time: the device's clock is unset.
+    """
+
+    def __init__(
+        self, config: StreamConfig, order: DateOrder | None, have_arrivals: bool = False
+    ) -> None:
+        self._have_arrivals = have_arrivals
         self.source, self._config, self._order = config.source, config, order
         self._zone = zone(config.detector.timezone)
         self._stream_key = None if self.source.stream_key == "none" else self.source.stream_key
         self.unused: dict[str, str] = {}
         self.is_channel = functools.lru_cache(maxsize=4096)(self._is_channel)
+        self.word = functools.lru_cache(maxsize=4096)(self._word)
         self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
 
     def time(self, value: Any) -> float | None:
@@ -128,7 +140,12 @@ class Fields:
             if type(value) in (int, float):
                 return epoch(value)
             if isinstance(value, str) and len(value) < 100:
-                return parse_time(value, self._zone, self._order)
+                time = parse_time(value, self._zone, self._order)
+                return (
+                    None
+                    if self._have_arrivals and time < CALENDAR_FROM and _EPOCH.search(value)
+                    else time
+                )
         except AmbiguousDate:
             raise PayloadError(AMBIGUOUS, excerpt(value)) from None
         except ValueError:
@@ -142,6 +159,13 @@ class Fields:
     def untimed(self, node: Any, name: str = "") -> Record:
         self._collect(node, name, 0, found := _Found())
         return Record((), None, found.values, None, found.units, found.doubt)
+
+    def _word(self, name: str, text: str) -> Word | None:
+        """The state that a channel's text may name."""
+        is_wanted = self._config.asks_for(name) or not hints.describes(name.rpartition(".")[2])
+        if not (self._config.takes_words and is_wanted) or is_time(text):
+            return None
+        return None if self.source.calls_missing(text) else read_word(text)
 
     def has_time(self, node: dict[str, Any]) -> bool:
         plan = self._plan_for(node)
@@ -172,7 +196,11 @@ class Fields:
             key: value
             for key, value in node.items()
             if (type(value) is int and hints.key(key))
-            or (type(value) is str and key not in found.values and _is_tag(key, value, plan))
+            or (
+                type(value) is str
+                and type(found.values.get(key)) is not float
+                and _is_tag(key, value, plan)
+            )
         }
         return Record(identity, time, found.values, sequence, found.units, found.doubt, tags)
 
@@ -234,6 +262,8 @@ class Fields:
                 value = child if kind is float and child - child == 0 else number(child)
                 if value is None:
                     value = self._read_text(name, child, found)
+                elif value != value and _is_none(child) and hints.trouble(name):
+                    value = self.word(name, "none") or value
                 if value == value:
                     found.values[name] = value
                     if len(found.values) > MAX_CHANNELS:
@@ -243,6 +273,8 @@ class Fields:
         if quantity := read_quantity(text):
             found.units[name] = quantity[1]
             return quantity[0]
+        if len(text) < 100 and (word := self.word(name, text)):
+            return word
         self._leave(name, "text")
         if _LIKE_A_NUMBER.match(text) and not is_time(text):
             found.doubt = (
@@ -313,6 +345,10 @@ def _numbers(node: dict[str, Any], plan: _Plan) -> dict[str, float] | None:
             return None
         values = {name: float(value) for name, value in values.items()}
     return values if math.isfinite(sum(values.values())) else None
+
+
+def _is_none(value: Any) -> bool:
+    return value is None or (type(value) is str and value.strip().lower() in ("", "none"))
 
 
 def _is_tag(key: str, value: str, plan: _Plan) -> bool:

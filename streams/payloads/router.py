@@ -45,9 +45,11 @@ class Router:
             if message.retained and not is_input:  # brokers keep all sorts of things for years
                 return []
             raise
+        if readings and readings[0].scope:
+            return readings
         readings = self._ruled(readings)
         if is_input:
-            for reading in readings[-1:]:
+            for reading in (r for r in readings[-1:] if r.values or not r.words):
                 self._inputs.remove(message.topic)
                 self._inputs.edit(message.topic).update(reading.values)
             return []
@@ -106,7 +108,7 @@ class Router:
         takers = [joiner for joiner in self._joiners if joiner.takes(reading.stream)]
         if not takers:
             return [reading]
-        if reading.copy == "retained":
+        if reading.copy == "retained" or (reading.words and not reading.values):
             return []
         member = reading if reading.time is not None else replace(reading, time=arrival)
         return self._ruled(

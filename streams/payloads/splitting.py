@@ -152,4 +152,7 @@ def _keyed(record: Record, keys: list[str]) -> Record:
     identity = (
         f"{tag:.15g}" if type(tag) is float else str(tag) for tag in found if tag is not None
     )
-    return replace(record, identity=(*record.identity, *identity), values=values)
+    words = {name: word for name, word in (record.words or {}).items() if name not in keys}
+    return replace(
+        record, identity=(*record.identity, *identity), values=values, words=words or None
+    )

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from detector.arrays import Floats
+from detector.constants import MOST_WORDS
 from streams.config import StreamConfig
 from streams.config.schema import names
 from streams.errors import InputError
@@ -23,8 +24,8 @@ from streams.roles import (
     is_lively,
     radio_settings,
 )
-from streams.samples import MAX_CHANNELS
-from streams.text import is_moment, looks_numeric
+from streams.samples import MAX_CHANNELS, MOST_STATE_KEYS
+from streams.text import is_moment, looks_numeric, read_value, read_word
 
 # Such text names a table's stream even where it has only one value.
 _IDENTITY = re.compile(
@@ -75,11 +76,18 @@ def assign_roles(
         identity = _keys(cells, candidates, [*asked], times, notes)
     reasons = dict.fromkeys(left_out, "left out as asked") | dict.fromkeys(flags, "a quality flag")
     others = [name for name in rest if name not in identity and name not in reasons]
-    reasons |= _no_readings(cells, others, asked, bool(identity), notes)
+    states = {
+        n
+        for n in others
+        if config.takes_words and notes.time and _has_states(n, cells, config, notes)
+    }
+    numeric = [name for name in others if name not in states]
+    reasons |= _no_readings(cells, numeric, asked, bool(identity), notes)
     notes.unused |= {
         name: reasons[name] for name in rest if name in reasons and name not in identity
     }
-    channels = [name for name in others if name not in reasons]
+    channels = [name for name in numeric if name not in reasons]
+    channels += [name for name in others if name in states][:MOST_STATE_KEYS]
     if not channels:
         why = "; ".join(f"{name}: {why}" for name, why in list(notes.unused.items())[:8])
         raise InputError(f"no column holds readings ({why or 'there is only the time'})")
@@ -186,6 +194,24 @@ def _telling_rows(count: int, times: Floats | None) -> np.ndarray:
         return np.flatnonzero(sharing)[: 25 * SAMPLED_ROWS]
     chosen[:: 1 + count // SAMPLED_ROWS] = True
     return np.flatnonzero(chosen & ~np.isnan(times))
+
+
+def _has_states(name: str, cells: Cells, config: StreamConfig, notes: Notes) -> bool:
+    """Whether a column has a few words that recur, or a battery's own warning."""
+    if hints.flag(name) and not config.asks_for(name):
+        return set(map(read_value, cells.different(name, 5))) <= {0, 1} and bool(cells.sample(name))
+    if cells.frame[name].dtype != pl.String or hints.bookkeeping(name) or not cells.sample(name):
+        return False
+    different = cells.different(name, 2 * MOST_WORDS)
+    words = [cell for cell in different if read_value(cell) not in (0, 1)]
+    is_whole = not 0 < notes.progress < 1
+    return (
+        0 < len(words) <= MOST_WORDS
+        and is_whole < len(different) + (cells.frame[name].null_count() > 0 and hints.trouble(name))
+        and len(different) <= len(cells.frame) / 2
+        and all(read_word(word) and not is_moment(word) for word in words)
+        and (config.asks_for(name) or not (hints.describes(name) or hints.calendar(name)))
+    )
 
 
 def _no_readings(

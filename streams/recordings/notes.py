@@ -1,10 +1,11 @@
 """How a recording was read, so that nothing is misread or dropped in silence."""
 
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
 from streams.errors import Problems
-from streams.samples import Block, Inspection
+from streams.samples import Block, Inspection, Lapse
 
 MOST_DOUBTS = 10
 
@@ -13,7 +14,8 @@ MOST_DOUBTS = 10
 class Notes:
     """`unused` gives the reason for each column left out. `progress` runs from 0 to 1.
 
-    Each of the `doubts` names a flag that settles it. `zone_lines` stood above the data.
+    Each of the `doubts` names a flag that settles it. `zone_lines` stood above the data. A
+    capture has each stream's `lapses`, with the samples before them, and its clock at the `ends`.
     """
 
     form: str = ""
@@ -23,6 +25,8 @@ class Notes:
     doubts: list[str] = field(default_factory=list)
     inspections: dict[str, Inspection] = field(default_factory=dict)
     zone_lines: list[str] = field(default_factory=list)
+    lapses: dict[str, deque[tuple[int, Lapse]]] = field(default_factory=dict)
+    ends: dict[str, float] = field(default_factory=dict)
     progress: float = 0.0
 
     def doubt(self, text: str) -> None:

@@ -1,5 +1,6 @@
 """Frames of cells to blocks of samples."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,9 +15,9 @@ from streams.recordings.grid import LINE
 from streams.recordings.notes import Notes
 from streams.recordings.numbers import read_column
 from streams.recordings.timing import Times, find_time
-from streams.roles import trusted_flags
+from streams.roles import hints, trusted_flags
 from streams.samples import MAX_CHANNELS, Block
-from streams.text import excerpt, spellings
+from streams.text import Word, excerpt, read_value, read_word, spellings
 
 
 class Table:
@@ -32,6 +33,7 @@ class Table:
         lenient: bool,
     ) -> None:
         self._source, self._notes = config.source, notes
+        self._takes_words, self._numeric = config.takes_words, set[tuple[str, str]]()
         cells = Cells(narrowed(first, config, label))
         self._time = time = find_time(cells, config.source, files.date_order)
         notes.time = " and ".join(time.names) or None
@@ -55,12 +57,12 @@ class Table:
         first, self._first = self._first, None
         times = first[1] if first and first[0] is frame else self._times_of(frame)
         values = np.empty((len(self._numbers), len(frame)))
+        usable, words = np.ones(len(frame), bool) if times is None else ~np.isnan(times), set[str]()
         for i, column in enumerate(self._numbers):
-            values[i] = self._column(frame, column, times)
+            values[i] = self._column(frame, column, usable, words)
         values = np.ascontiguousarray(values.T)
         self._distrust(frame, values)
         width = len(roles.channels)
-        usable = np.ones(len(frame), bool) if times is None else ~np.isnan(times)
         if not np.isfinite(values).all():
             values[np.isinf(values)] = np.nan
             empty = usable & np.isnan(values[:, :width]).all(axis=1)
@@ -69,7 +71,14 @@ class Table:
         for stream, rows in self._streams(frame, usable, name):
             labels = values[rows, width] if roles.label else None
             when = None if times is None else times[rows]
-            block = Block(stream, tuple(roles.channels), when, values[rows, :width], labels)
+            block = Block(
+                stream,
+                tuple(roles.channels),
+                when,
+                values[rows, :width],
+                labels,
+                words=frozenset(words),
+            )
             yield self._pivot(block, frame[roles.field][rows]) if roles.field else block
 
     def _times_of(self, frame: pl.DataFrame) -> np.ndarray | None:
@@ -90,13 +99,53 @@ class Table:
                 values[rows[:, None] & np.isin(self._numbers, channels)] = np.nan
                 self._count(rows, frame, f"values that {flag!r} calls bad taken as missing", flag)
 
-    def _column(self, frame: pl.DataFrame, name: str, times: np.ndarray | None) -> np.ndarray:
+    def _column(
+        self, frame: pl.DataFrame, name: str, usable: np.ndarray, words: set[str]
+    ) -> np.ndarray:
+        """Its numbers, and the codes of any `words`, which it adds to."""
         column = read_column(frame[name], self._spellings[name])
-        if column.null_count():
-            unreadable = column.is_null().to_numpy()
-            unreadable = unreadable if times is None else unreadable & ~np.isnan(times)
-            self._count(unreadable, frame, f"unreadable cells of {name!r} taken as missing", name)
-        return column.to_numpy()
+        values, unreadable = column.to_numpy(), column.is_null().to_numpy() & usable
+        may_have_words = self._takes_words and self._times and name != self.roles.label
+        if (
+            may_have_words
+            and frame[name].dtype == pl.String
+            and (unreadable.any() or hints.trouble(name))
+        ):
+            values = self._with_words(frame, name, values, usable, words)
+        elif not self.roles.identity and ((values != 0) & (values != 1) & (values == values)).any():
+            self._numeric.add(("", name))
+        unreadable &= np.isnan(values)
+        self._count(unreadable, frame, f"unreadable cells of {name!r} taken as missing", name)
+        return values
+
+    def _with_words(
+        self,
+        frame: pl.DataFrame,
+        name: str,
+        values: np.ndarray,
+        usable: np.ndarray,
+        words: set[str],
+    ) -> np.ndarray:
+        """They count in the streams that have had no number but 0 and 1 in this column."""
+        cells, values = frame[name].fill_null("").str.strip_chars(), values.copy()
+        for stream, rows in self._streams(frame, usable, ""):
+            own = values[rows]
+            if ((own != 0) & (own != 1) & (own == own)).any():
+                self._numeric.add((stream, name))
+            if (stream, name) not in self._numeric:
+                texts = cells[rows].filter(np.isnan(own))
+                known = {text: word for text in texts.unique() if (word := self._word(name, text))}
+                codes = texts.replace_strict(known, default=math.nan, return_dtype=pl.Float64)
+                own[np.isnan(own)] = codes.to_numpy()
+                values[rows] = own
+                words.update(word.text for word in known.values())
+        return values
+
+    def _word(self, name: str, text: str) -> Word | None:
+        if text.lower() in ("", "none") and hints.trouble(name):
+            return Word.of("none")
+        is_missing = read_value(text) is not None or self._source.calls_missing(text)
+        return None if is_missing else read_word(text)
 
     def _streams(
         self, frame: pl.DataFrame, usable: np.ndarray, name: str
@@ -126,7 +175,15 @@ class Table:
             labels = np.zeros(len(times))
             np.fmax.at(labels, row, block.labels)
         wanted = [self._source.wanted(channel) is not False for channel in channels]
-        return Block(block.stream, tuple(channels[wanted]), times, values[:, wanted], labels, True)
+        return Block(
+            block.stream,
+            tuple(channels[wanted]),
+            times,
+            values[:, wanted],
+            labels,
+            True,
+            words=block.words,
+        )
 
     def _count(self, rows: np.ndarray, frame: pl.DataFrame, cause: str, column: str) -> None:
         if rows.any():

@@ -1,18 +1,20 @@
 """One recording through its detectors."""
 
+import math
 import tempfile
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from detector import Verdicts
+from detector import Event, Verdicts
 from detector.names import match
-from detector.prepare import numbered
+from detector.prepare import are_words, numbered
 from streams.config import Config
 from streams.errors import InputError
 from streams.named import NamedDetector, Notice, moment, origin_of
@@ -20,7 +22,7 @@ from streams.recordings import OutOfOrder, Recording
 from streams.replay.labels import Tally
 from streams.replay.scores import Scribe
 from streams.replay.sketch import Sketch
-from streams.samples import Block
+from streams.samples import Block, Lapse
 from streams.topics import owner
 
 LISTED_EVENTS = 2000
@@ -112,7 +114,7 @@ def _judge(
                 runs[block.stream] = _Run(
                     job, block, folder / str(place), place < SKETCHED_STREAMS, scribe
                 )
-            runs[block.stream].add(block)
+            runs[block.stream].add(block, recording.notes.lapses.get(block.stream) or deque())
         except ValueError as error:
             failed[block.stream] = str(error)
             runs.pop(block.stream, None)
@@ -120,6 +122,8 @@ def _judge(
             progress(recording.notes.progress)
     errors = [text if name == job.name else f"{name}: {text}" for name, text in failed.items()]
     notes = recording.notes
+    for name, run in runs.items():
+        run.end(notes.lapses.get(name, ()), notes.ends.get(name, math.nan))
     streams = [run.outcome((*notes.of_stream(name), *notes.doubts)) for name, run in runs.items()]
     return Result(recording.notes.described(job.shown), streams, "; ".join(errors[:5]) or None)
 
@@ -151,22 +155,36 @@ class _Run:
         if job.training:
             self._train(first)
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Block, lapses: deque[tuple[int, Lapse]]) -> None:
+        """Each of the `lapses` comes with the number of samples before it."""
         start = 0
         while start < len(block.values):  # for a report in parts, between which the band moves
+            while lapses and lapses[0][0] <= self._count:
+                self._tell(self._named.lapse(lapses.popleft()[1]))
+                self._active = self._named.detector.status().active
             stop = start + self._sketch.stride if self._sketch else len(block.values)
+            stop = min(stop, start + lapses[0][0] - self._count) if lapses else stop
             self._add(block.rows(slice(start, start := stop)))
+
+    def end(self, lapses: Iterable[tuple[int, Lapse]], until: float) -> None:
+        """What has fallen due between the stream's last sample and the end of its capture."""
+        for _, lapse in lapses:
+            self._tell(self._named.lapse(lapse))
+        self._tell(self._named.advance(until))
+
+    def _tell(self, events: Iterable[Event], is_timed: bool = True) -> None:
+        notices = [self._named.notice(event) for event in events]
+        for notice in notices if not is_timed else ():
+            notice["time"] = notice["sample"]
+        self._events += notices[: LISTED_EVENTS - len(self._events)]
+        if self._job.events and notices:
+            with self._parts["events"].open("ab") as file:
+                file.write(msgspec.json.Encoder().encode_lines(notices))
 
     def _add(self, block: Block) -> None:
         named, job, band = self._named, self._job, self._named.detector.band
         verdicts = named.feed_block(block)
-        notices = [named.notice(event) for event in verdicts.events]
-        for notice in notices if block.times is None else ():
-            notice["time"] = notice["sample"]
-        self._events += notices[: LISTED_EVENTS - len(self._events)]
-        if job.events and notices:
-            with self._parts["events"].open("ab") as file:
-                file.write(msgspec.json.Encoder().encode_lines(notices))
+        self._tell(verdicts.events, block.times is not None)
         if job.scores:
             self._scribe.write(
                 self._parts["scores"], named.name, self._count, block.times, verdicts
@@ -181,9 +199,11 @@ class _Run:
 
     def outcome(self, doubts: tuple[str, ...]) -> Outcome:
         detector, pictures = self._named.detector, None
+        judged = {*detector.numeric, *detector.states}
         summary: dict[str, Any] = self._named.summary() | {
             "file": self._job.shown,
-            "judged_channels": detector.outputs,
+            "judged_channels": [n for n in detector.outputs if n in judged],
+            "silences": self._named.silences,
         }
         summary |= {
             "warmup": detector.settings.warmup,
@@ -203,7 +223,7 @@ class _Run:
         active, start = np.zeros(len(verdicts), bool), 0
         for event in verdicts.events:
             if event.event in ("raised", "cleared"):
-                stop = event.sample - self._count
+                stop = max(event.sample - self._count, 0)
                 active[start:stop], start = self._active, stop
                 self._active = event.event == "raised"
         active[start:] = self._active
@@ -215,6 +235,10 @@ class _Run:
         if rows is None:
             raise ValueError("the training file has no such stream")
         unnamed = numbered(rows.channels) or numbered(first.channels)
+        rows = _with_columns(
+            rows,
+            [n for n, c in zip(first.channels, first.values.T, strict=True) if are_words(c).any()],
+        )
         places = match(first.channels, rows.channels)
         if unnamed and len(rows.channels) == len(first.channels):
             order = list(range(len(first.channels)))
@@ -227,7 +251,7 @@ class _Run:
             order = [place for place in places if place is not None]
         values, decimals = rows.values[:, order], _decimals(first.values[:1000])
         if decimals is not None and _decimals(values) not in range(decimals + 1):
-            values = values.round(decimals)
+            values = np.where(are_words(values), values, values.round(decimals))
             self._notes = (
                 f"the training file was rounded to {decimals} decimals, as this file is: "
                 "rounding that a model has never seen causes alarms",
@@ -237,13 +261,20 @@ class _Run:
 
 def _spans(events: list[Notice]) -> list[list[float | None]]:
     """When each incident was raised and cleared."""
-    spans: list[list[float | None]] = []
+    spans: dict[str, list[float | None]] = {}
     for event in events:
         if event["event"] == "raised":
-            spans.append([moment(event), None])
-        elif event["event"] == "cleared" and spans:
-            spans[-1][1] = moment(event)
-    return spans
+            spans[event["incident"]] = [moment(event), None]
+        elif event["event"] == "cleared" and event["incident"] in spans:
+            spans[event["incident"]][1] = moment(event)
+    return list(spans.values())
+
+
+def _with_columns(block: Block, names: list[str]) -> Block:
+    """With an empty one for each of these that it lacks."""
+    new = [n for n, place in zip(names, match(names, block.channels), strict=True) if place is None]
+    values = np.pad(block.values, ((0, 0), (0, len(new))), constant_values=math.nan)
+    return replace(block, channels=(*block.channels, *new), values=values) if new else block
 
 
 def _decimals(values: np.ndarray) -> int | None:

@@ -12,7 +12,7 @@ from detector import Verdicts
 from detector.arrays import Floats
 from detector.detector import HostedDetector
 from detector.prepare import runs
-from streams.history import LINES, normal_band
+from streams.history import LINES, Spans, normal_band
 from streams.samples import Block
 
 BUCKETS = 600
@@ -26,6 +26,7 @@ class Sketch:
     def __init__(self) -> None:
         self._width, self._count = 1, 0
         self._low, self._high = np.zeros((0, 0)), np.zeros((0, 0))
+        self._states = Spans()
         self._tail = np.zeros(len(LEVELS) + 1, np.int64)
 
     @property
@@ -40,7 +41,8 @@ class Sketch:
             band, ((0, 0), (0, values.shape[1] - band.shape[1])), constant_values=math.nan
         )
         lines = np.stack([values, expected, *normal_band(expected, band)], axis=2)
-        times = index if block.times is None else block.times
+        times = index.astype(float) if block.times is None else block.times
+        self._states.add(block.channels, times, block.values, block.words)
         labelled = 0 * index if block.labels is None else block.labels > 0
         table = np.column_stack([times, verdicts.score, labelled, lines.reshape(len(values), -1)])
         table[np.abs(table) > 1e100] = math.nan
@@ -60,7 +62,9 @@ class Sketch:
     def pictures(self, detector: HostedDetector, blamed: list[str]) -> dict[str, Any]:
         """The data of the charts, with the channels that were blamed first."""
         outputs = detector.outputs
-        shown = list(dict.fromkeys([*blamed, *outputs]))[:SHOWN_CHANNELS]
+        states, spans = detector.states, self._states.within(-math.inf, math.inf)
+        outputs = [name for name in outputs if name in detector.numeric]
+        shown = list(dict.fromkeys([*blamed, *outputs, *states]))[:SHOWN_CHANNELS]
         both = np.stack([self._low, self._high], axis=1) if self._width > 1 else self._high[:, None]
         lines = both.reshape(-1, both.shape[2]).T
         columns = {name: 3 + len(LINES) * detector.channels.index(name) for name in shown}
@@ -75,6 +79,7 @@ class Sketch:
                 for place, line in enumerate(LINES)
             },
             "shown": shown,
+            "states": {name: spans[name] for name in shown if name in states and name in spans},
         } | self._tails(detector, len(outputs))
 
     def _merge(self, low: Floats, high: Floats, bucket: np.ndarray) -> None:

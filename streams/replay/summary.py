@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from detector.times import duration
-from streams.named import Notice
+from streams.named import Notice, moment
 from streams.replay.job import Result
 from streams.text import percent
 
 SHOWN_INCIDENTS = 10
+WITH_NO_NUMBER = ("state", "stay", "switching", "absence")  # features whose sentence says it all
 IN_FULL, LISTED = 12, 40  # streams of a file: more than the first get a line each, up to the second
 
 
@@ -21,7 +22,8 @@ def document(results: list[Result]) -> dict[str, Any]:
         outcome.summary | {"events": outcome.events} for outcome in outcomes
     ]
     totals: dict[str, Any] = {
-        key: sum(s[key] for s in streams) for key in ("samples", "judged", "alarms", "incidents")
+        key: sum(s[key] for s in streams)
+        for key in ("samples", "judged", "alarms", "incidents", "silences")
     }
     if tallies := [outcome.tally for outcome in outcomes if outcome.tally]:
         totals["labels"] = functools.reduce(operator.add, tallies).figures()
@@ -43,7 +45,11 @@ def lines(summary: dict[str, Any]) -> Iterator[str]:
             yield ""
     if len(summary["streams"]) > 1:
         yield f"All {len(summary['streams'])} streams"
-        yield _row("samples", f"{summary['samples']:,}, with {summary['incidents']:,} incidents")
+        told = (
+            f"{summary['incidents']:,} incidents"
+            + f" and {summary['silences']:,} silences" * bool(summary["silences"])
+        )
+        yield _row("samples", f"{summary['samples']:,}, with {told}")
         if "labels" in summary:
             yield from _labels(summary["labels"])
 
@@ -67,11 +73,15 @@ def _briefly(streams: list[dict[str, Any]], doubts: list[str]) -> Iterator[str]:
     """Those with most incidents."""
     yield _row("channels", some(list(dict.fromkeys(c for s in streams for c in s["channels"]))))
     yield f"  {'samples':>11} {'incidents':>9}  {'state':<11}  stream"
-    for s in sorted(streams, key=lambda stream: -stream["incidents"])[:LISTED]:
-        yield f"  {s['samples']:>11,} {s['incidents']:>9,}  {s['state']:<11}  {s['stream']}"
+    for s in sorted(streams, key=lambda stream: -_told(stream))[:LISTED]:
+        yield f"  {s['samples']:>11,} {_told(s):>9,}  {s['state']:<11}  {s['stream']}"
     if len(streams) > LISTED:
         yield f"  and {len(streams) - LISTED:,} more streams: see --json and --events"
     yield from stream_notes(streams, doubts)
+
+
+def _told(stream: dict[str, Any]) -> int:
+    return int(stream["incidents"] + stream["silences"])
 
 
 def stream_notes(streams: list[dict[str, Any]], told: list[str]) -> Iterator[str]:
@@ -93,7 +103,11 @@ def _stream_lines(stream: dict[str, Any], doubts: list[str]) -> Iterator[str]:
     if others := [name for name in stream["channels"] if name not in judged]:
         yield _row("not judged", ", ".join(others))
     yield _row("samples", f"{stream['samples']:,}, of which {stream['judged']:,} judged")
-    if stream["threshold"] is None:
+    if states := stream["states"]:
+        yield _row("states", some([f"{name} is {state}" for name, state in states.items()]))
+    if stream["threshold"] is None and states.keys() >= {*judged}:
+        pass  # states need no model
+    elif stream["threshold"] is None:
         yield _row(
             "state", f"still warming up: that takes {stream['warmup']:,} samples (see --warmup)"
         )
@@ -104,9 +118,11 @@ def _stream_lines(stream: dict[str, Any], doubts: list[str]) -> Iterator[str]:
         rates = f"{percent(stream['rate'])} promised, {percent(stream['observed_rate'])} observed"
         quiet = f" ({percent(stream['quiet_rate'])} outside lasting trouble)"
         yield _row("alarm rate", rates + quiet * (stream["quiet_rate"] is not None))
-    if stream["threshold"] is not None or stream["incidents"]:
+    if stream["threshold"] is not None or stream["incidents"] or stream["silences"] or states:
         yield _row("incidents", f"{stream['incidents']:,}")
-        yield from _incidents(stream["events"], stream["incidents"])
+        if stream["silences"]:
+            yield _row("silences", f"{stream['silences']:,}")
+        yield from _incidents(stream["events"], _told(stream))
     yield from (_row("note", note) for note in stream["notes"] if note not in doubts)
     if "labels" in stream:
         yield from _labels(stream["labels"])
@@ -130,6 +146,10 @@ def _incidents(events: list[Notice], total: int) -> Iterator[str]:
             yield f"    {when}  {event['event']}: {event['note']}"
             continue
         end = ends.get(event["incident"])
+        if event["kind"] == "silent" or event["measure"] in WITH_NO_NUMBER:
+            length = duration(moment(end) - moment(event)) if end else "to the end"
+            yield f"    {when}  {length}: {event['note']}"
+            continue
         length = f"{end['sample'] - event['sample']:,} samples" if end else "to the end"
         blamed = [c for i, c in enumerate(event["channels"][:3]) if not i or c["share"] >= 0.1]
         blame = "; ".join(

@@ -42,6 +42,12 @@ _STEPWISE = re.compile(
     r"(battery|batt?|akku|batterie) ?(level|percent|percentage|pct|ok|low|mv)?"
     r"|(.* )?(yesterday|gestern|(last|previous|prev) (day|week|month|year))( .*)?"
 )
+_FLAG = re.compile(r"(.* )?(battery|batt?|akku|batterie) ?(ok|low)")
+_TROUBLE = re.compile(r"(.* )?(error|fault|alarm|alert|warning|problem)( (code|state|type|text))?")
+_DESCRIPTION = re.compile(
+    r"(.* )?(units?|uom|model|name|manufacturer|vendor|location|ip|ssid|mic|source|src|dst)"
+    r"|type|description|comment|notes?|remarks?|label|class|method|region"
+)
 _CALENDAR = re.compile(r"year|month|week|day|week ?day|day of (the )?(week|year)|doy|hour|minute")
 _PLACE = re.compile(r"lat(itude)?|lon(gitude)?|lng|elev(ation)?|alt(itude)?")
 PARTS = {
@@ -107,6 +113,24 @@ def bookkeeping(name: str) -> bool:
 def stepwise(name: str) -> bool:
     """A battery's level or a past period's total, which stands still and then steps."""
     return any(_STEPWISE.fullmatch(words(part)) for part in (name, name.rpartition(".")[2]))
+
+
+@functools.lru_cache(maxsize=4096)
+def flag(name: str) -> bool:
+    """A battery's own warning, which is `stepwise` too."""
+    return bool(_FLAG.fullmatch(words(name)))
+
+
+@functools.lru_cache(maxsize=4096)
+def trouble(name: str) -> bool:
+    """A key that is empty while all is well."""
+    return bool(_TROUBLE.fullmatch(words(name)))
+
+
+@functools.lru_cache(maxsize=4096)
+def describes(name: str) -> bool:
+    """Text that says what a device is, and not how it is doing."""
+    return key(name) or event_time(name) or bool(_DESCRIPTION.fullmatch(words(name)))
 
 
 def calendar(name: str) -> bool:

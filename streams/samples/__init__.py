@@ -4,19 +4,34 @@ from streams.samples.inspection import Inspection
 from streams.samples.keys import LEFT_OUT, MAX_CHANNELS, Keys, respelled
 from streams.samples.rules import Rules
 from streams.samples.shapes import Block, Message, Reading
+from streams.samples.states import (
+    MOST_STATE_KEYS,
+    NO_NUMBER,
+    StateKeys,
+    has_only_states,
+    is_switch_from,
+)
 from streams.samples.timeline import Case, Ruling, Timeline
+from streams.samples.watchdog import Lapse, Watchdog
 
 __all__ = [
     "LEFT_OUT",
     "MAX_CHANNELS",
+    "MOST_STATE_KEYS",
+    "NO_NUMBER",
     "Block",
     "Case",
     "Inspection",
     "Keys",
+    "Lapse",
     "Message",
     "Reading",
     "Rules",
     "Ruling",
+    "StateKeys",
     "Timeline",
+    "Watchdog",
+    "has_only_states",
+    "is_switch_from",
     "respelled",
 ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from detector.arrays import Floats
+from detector.prepare import are_words
 
 FAR = 5  # a code lies this many widths of the other values away from them
 FAR_BELOW_ZERO = 0.25  # or this many, if it is negative and they are not
@@ -30,6 +31,7 @@ class Inspection:
 
     def add(self, channels: tuple[str, ...], rows: Floats) -> None:
         """Rows of a few dozen samples or more."""
+        rows = np.where(are_words(rows), np.nan, rows)
         low, high = np.fmin.reduce(rows), np.fmax.reduce(rows)
         self.samples += len(rows)
         if self.constants is not None:

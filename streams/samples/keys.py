@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from detector.names import find
+from detector.prepare import is_word
 from streams.roles import WINDOW, hints, is_lively
 
 MAX_CHANNELS = 256
@@ -30,10 +31,11 @@ class Keys:
 
     def readings(self, values: dict[str, float], asked: Callable[[str], bool]) -> dict[str, float]:
         """The values, less any levels that move in steps and were not `asked` for."""
-        steps = [key for key in values if hints.stepwise(key)]
+        numbers = [key for key, value in values.items() if not is_word(value)]
+        steps = [key for key in numbers if hints.stepwise(key)]
         if steps and values.get("voltage", 0) >= MILLIVOLTS:
             steps.append("voltage")
-        self.accompanied |= len(steps) < len(values)
+        self.accompanied |= len(steps) < len(numbers)
         held = [
             key for key in steps if self.accompanied and key not in self.lively and not asked(key)
         ]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detector.prepare import are_words
 from streams.config import StreamConfig
 from streams.samples.shapes import Block
 
@@ -44,6 +45,7 @@ class Rules:
         for name, column in zip(block.channels, block.values.T, strict=True):
             codes, low, high, period = self._rule(name)
             missing = np.isin(column, list(codes)) | (column < low) | (column > high)
+            missing = np.where(are_words(column), bool(period), missing)
             column, dropped[name] = np.where(missing, math.nan, column), int(missing.sum())
             if period:
                 angles = math.tau * (column / period % 1)

@@ -24,7 +24,10 @@ class Reading(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
     `sequence` is the source's own count of its messages, and `inputs` came on another topic. `copy`
     says why this may be no news. `doubt` says what may have been misread. `replaces` is a stream
-    that once held this one mixed with others. `gone` says that the source has announced its end.
+    that once held this one mixed with others. `words` may name states.
+
+    `gone` says that the source has announced its end, and `back` that it has taken that back. Such
+    a reading may have a `scope`: it is then for all the streams at and under that topic.
     """
 
     stream: str
@@ -37,10 +40,28 @@ class Reading(msgspec.Struct, frozen=True, array_like=True, gc=False):
     replaces: str | None = None
     gone: bool = False
     inputs: dict[str, float] | None = None
+    words: dict[str, str] | None = None
+    back: bool = False
+    scope: str | None = None
 
     @property
     def sample(self) -> dict[str, float]:
         return self.values | self.inputs if self.inputs else self.values
+
+    def spread(self, streams: list[str], alone: bool = True) -> "list[Reading]":
+        """One with a `scope`, for each of the streams in that.
+
+        An end that is no other stream's is told on its own topic, which is then a stream. But
+        if whoever asks is not `alone`, others may have the device's streams.
+        """
+        others = [name for name in streams if name != self.stream or self.back]
+        own = [
+            Reading(name, None, {}, self.topic, gone=self.gone, back=self.back) for name in others
+        ]
+        if others or self.back or not (streams or (alone and self.copy != "retained")):
+            return own
+        first = Reading(self.stream, None, {}, self.topic, words={"value": "online"})
+        return [first] * (not streams) + [Reading(self.stream, None, {}, self.topic, gone=True)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +70,7 @@ class Block:
 
     `times` is None for a recording that has none. `labels` is the column named by `--label`.
     In a `partial` block, rows with the same time are parts of one sample, as in a long table.
-    `topic` is the one that it came on, if any.
+    `topic` is the one that it came on, if any. The codes of some `words` may be among the values.
     """
 
     stream: str
@@ -59,6 +80,7 @@ class Block:
     labels: Floats | None = None
     partial: bool = False
     topic: str = ""
+    words: frozenset[str] = frozenset()
 
     @staticmethod
     def joined(parts: "list[Block]") -> "Block":
@@ -75,8 +97,14 @@ class Block:
         times = [part.times for part in parts if part.times is not None]
         labels = [part.labels for part in parts if part.labels is not None]
         whole = (np.concatenate(a) if len(a) == len(parts) else None for a in (times, labels))
+        words = frozenset[str]().union(*(part.words for part in parts))
         return replace(
-            parts[0], channels=channels, times=next(whole), values=values, labels=next(whole)
+            parts[0],
+            words=words,
+            channels=channels,
+            times=next(whole),
+            values=values,
+            labels=next(whole),
         )
 
     def rows(self, index: Any) -> "Block":

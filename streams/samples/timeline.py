@@ -29,9 +29,10 @@ class Case(enum.Enum):
     OVERTAKEN = "overtaken", True, True  # behind a few, in a gap, or sent again by the broker
     LATE = "late", False, True  # further back
     ABSURD = "absurd", True, True  # over a year from the last time, and so judged with none
+    UNSET = "absurd", True, True, "dated by its arrival"  # the same, from a clock that was right
     CLOCK_RESET = "clock reset", True, True  # late or absurd, and so were those before it
 
-    def __init__(self, label: str, judged: bool, alive: bool) -> None:
+    def __init__(self, label: str, judged: bool, alive: bool, *_: str) -> None:
         self.label, self.judged, self.alive = label, judged, alive
 
 
@@ -79,6 +80,13 @@ class Timeline:
             case = Case.NEW
             self._skip(self.newest, time)
             self._count_lost(reading)
+        elif (
+            arrival
+            and abs(self.last - arrival) < YEAR <= abs(time - arrival)
+            and abs(time - self.last) >= YEAR
+        ):
+            self._count_odd(Case.UNSET, reading)
+            return Ruling(Case.UNSET, arrival)
         else:
             case = self._case(time, mark, reading.copy == "redelivered")
             self._count_odd(case, reading)

@@ -14,6 +14,10 @@ class Moment(NamedTuple):
     wall: float
     steady: float
 
+    @property
+    def offset(self) -> float:
+        return self.wall - self.steady
+
     def after(self, seconds: float) -> "Moment":
         return Moment(round(self.wall + seconds, 3), self.steady + seconds)
 

@@ -22,7 +22,14 @@ from streams.service.changes import Announcement, Changes, Problem
 from streams.service.clock import Clock, Moment
 from streams.service.commands import Commands
 from streams.service.intake import Intake, Session, Watchlist
-from streams.service.live import BackgroundJudging, Shelves, Solving, StreamTable, summary
+from streams.service.live import (
+    BackgroundJudging,
+    LastStates,
+    Shelves,
+    Solving,
+    StreamTable,
+    summary,
+)
 from streams.service.persistence import Committer, read_memory, read_streams, resume
 from streams.service.publishing import Flood, Notifier, Publisher
 from streams.service.reloading import reloaded
@@ -91,7 +98,7 @@ class Service:
             memory, snapshots = read_memory(store), list(read_streams(store))
             self._clock, router = Clock(memory), Router(config, memory)
             self._flood = Flood(memory, self._clock.now())
-            shelves = Shelves(memory, self._clock.now())
+            shelves, last_states = Shelves(memory, self._clock.now()), LastStates(memory)
             self._session = Session(config, filters, store, memory, self._clock)
             self._link = stack.enter_context(contextlib.closing(self._session.link))
             self.status = status = ServiceStatus(str(self._link.endpoint), memory, settings.history)
@@ -99,7 +106,8 @@ class Service:
                 status.add_event(msgspec.json.decode(body))
         self.history = history = self._open_history(stack)
         load_ahead()
-        self._table = table = StreamTable(config, (stream for stream, _ in snapshots), shelves)
+        streams = (stream for stream, _ in snapshots)
+        self._table = table = StreamTable(config, streams, shelves, last_states=last_states)
         self._judging = judging = BackgroundJudging(table, history)
         stack.callback(judging.close)
         status.incidents.add_open(n for s, _ in snapshots for n in s.alarms.open.values())
@@ -112,7 +120,7 @@ class Service:
         self._commands = Commands(table, router, judging, status)
         self._solving = stack.enter_context(contextlib.closing(Solving(table)))
         self._publisher = Publisher(self._link, store, settings, self._summarise)
-        parts = router, self._session, self._flood, status, shelves, self._notifier
+        parts = router, self._session, self._flood, status, shelves, last_states, self._notifier
         owners, receipts = [part.changes for part in parts], self._session.receipts
         self._committer = Committer(
             store,
@@ -188,7 +196,7 @@ class Service:
         return Changes()
 
     def _chores(self) -> Changes:
-        # Thousands of streams take a while to look over, so they are looked over less often.
+        # With thousands of streams, more have spoken since the last time, and need a new look.
         self._chores_at = time.monotonic() + CHORES_EVERY * (1 + min(len(self._table) // 1000, 3))
         changes = self._read_config_again() if self._reload.is_set() else Changes()
         now, session = self._clock.now(), self._session
@@ -243,6 +251,7 @@ class Service:
         self._publisher.follow(changes)
         self.status.follow(changes)
         self._flood.follow(changes, self._clock.now())
+        self._table.stir(changes.saved)
         self._table.pack(changes.touched)
         if changes.replies:  # whoever asked may look at once
             self._show_streams(dict.fromkeys(changes.touched))

@@ -24,6 +24,7 @@ from streams.text.times import (
     zone_named,
 )
 from streams.text.values import MISSING, SWITCHES, read_value
+from streams.text.words import Word, apart, read_word
 
 __all__ = [
     "CALENDAR_FROM",
@@ -34,6 +35,8 @@ __all__ = [
     "AmbiguousDate",
     "DateOrder",
     "Spelling",
+    "Word",
+    "apart",
     "epoch",
     "excerpt",
     "format_time",
@@ -47,6 +50,7 @@ __all__ = [
     "read_cell",
     "read_quantity",
     "read_value",
+    "read_word",
     "spellings",
     "spreadsheet_text",
     "unit_factor",

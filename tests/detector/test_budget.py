@@ -40,11 +40,11 @@ def bound(elapsed, severity):
 @given(MOVES)
 def test_no_data_gets_more_notices_than_the_bound_in_any_stretch(moves):
     budget, time, elapsed, told = hourly(), 0.0, 0.0, []
-    budget.advance(time)
+    budget.advance(time, 1.0, True)
     for step, multiple, repeated, brief in moves:
         if not math.isnan(step):
             time, elapsed = time + step, elapsed + max(step, 0)
-        budget.advance(step if math.isnan(step) else time)
+        budget.advance(step if math.isnan(step) else time, 1.0, True)
         if multiple > 1:
             severity = max(multiple * budget.bar(repeated, brief), NOTABLE * repeated)
             told.append((elapsed, min(severity, 1e300)))
@@ -59,7 +59,7 @@ def test_no_data_gets_more_notices_than_the_bound_in_any_stretch(moves):
 def test_a_new_fault_graver_than_the_last_always_gets_through(moves):
     budget, time, last = hourly(), 0.0, 1.0
     for step, multiple, repeated, brief in moves:
-        budget.advance(time := time + np.nan_to_num(step))
+        budget.advance(time := time + np.nan_to_num(step), 1.0, True)
         assert budget.bar(False, brief) <= STEP * last
         if multiple > 1:
             severity = multiple * budget.bar(repeated, brief)
@@ -90,16 +90,16 @@ def test_a_lower_rate_never_gives_more_notices():
 def test_one_date_far_in_the_future_does_not_keep_the_bar_up():
     budget = hourly()
     for time in (0, 1e12, 1):
-        budget.advance(time)
+        budget.advance(time, 1.0, True)
     budget.spend(2.0, False)
-    budget.advance(1 + HOUR)
+    budget.advance(1 + HOUR, 1.0, True)
     assert budget.bar(False, False) <= 1
 
 
 def test_the_bound_is_all_but_reached():
     budget, count = hourly(), 0
     for minute in range(100 * 60):
-        budget.advance(60.0 * minute)
+        budget.advance(60.0 * minute, 1.0, True)
         for repeated in (True, False):
             if budget.bar(repeated, False) < 100:
                 budget.spend(10.0, repeated)

@@ -32,8 +32,8 @@ def test_holes_and_gaps_give_the_time_varying_kalman_filter(seed, n, p):
                 x, P = A @ x + model.B @ u + model.drift, A @ P @ A.T + model.Sigma_w
         y, seen, u = C @ x + 0.1 * rng.normal(size=p), rng.random(p) < 0.7, rng.normal(size=1)
         sample = np.r_[np.where(seen, y, np.nan), u]
-        estimator.innovate(sample)
-        estimator.advance(sample, np.inf)
+        estimator.innovate(sample, np.nan)
+        estimator.advance(sample, np.nan, np.inf)
 
         r, S = (y - C @ x)[seen], (C @ P @ C.T + model.Sigma_v)[np.ix_(seen, seen)]
         assert estimator.innovation.q == pytest.approx(r @ np.linalg.solve(S, r), rel=1e-6)
@@ -49,5 +49,5 @@ def test_an_unstable_plant_recovers_from_an_endless_gap():
     estimator = Estimator.given(model, inputs_known=True)
     estimator.attach_excess()
     estimator.bridge(1e12)
-    estimator.innovate(np.array([500.0]))
+    estimator.innovate(np.array([500.0]), np.nan)
     assert estimator.innovation.q < 1

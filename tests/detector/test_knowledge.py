@@ -331,5 +331,5 @@ def test_a_run_of_alarms_that_is_a_fault_is_watched_by_its_length_and_not_its_si
     stretch.is_persistent = True
     for alarms, is_active in ((10, False), (31, True)):
         stretch.alarms[0] = alarms
-        watch.advance(100.0, 100.0, 0.0, stretch, None)
+        watch.advance(100.0, 100.0, 0.0, stretch, None, 1.0, 1.0)
         assert watch.is_active() == is_active

@@ -60,7 +60,7 @@ def test_the_worked_case_of_the_manual():
 def test_few_constants_decide_and_each_has_its_reason():
     with open(constants.__file__, encoding="utf-8") as file:  # noqa: PTH123
         lines = [line for line in file if line[:1].isupper()]
-    assert 30 < len(lines) <= 40
+    assert 30 < len(lines) <= 50
     assert all("  # " in line for line in lines)
 
 

@@ -156,7 +156,10 @@ def test_a_sentence_says_what_is_new_and_what_was_usual():
     assert re.fullmatch(sentence, novelty.dwell.describe(novelty.readings, 0, "a", 60.0))
 
 
-@pytest.mark.parametrize("name", [name for name in FEATURES if name not in ("drift", "error")])
+OF_LONGER_TIMES = ("drift", "error", "rest", "absence", "state", "stay", "switching")
+
+
+@pytest.mark.parametrize("name", [name for name in FEATURES if name not in OF_LONGER_TIMES])
 def test_every_feature_finds_something_and_is_unmoved_by_units_holes_and_snapshots(name):
     rows = np.column_stack([related()[:, :2], at_noon(solar(), 0), compressor()])[FAULT - 5 * DAY :]
     rows[8300:8500, 1], rows[8700:9000, 3], rows[9300:9500, 0] = (

@@ -14,7 +14,7 @@ def phases(timeline, smoothed, familiarity=Familiarity.NONE):
     evidence, policy = Evidence(), Policy()
     evidence.configure(3, 0.2, 10.0)
     for mark in timeline:
-        evidence.advance(SCORES[mark], smoothed)
+        evidence.advance(SCORES[mark], smoothed, False)
         policy.advance(evidence, familiarity)
         yield Phase(policy.phase).name
 

@@ -27,7 +27,7 @@ def field(number, value):
 
 def sparkplug(time, *metrics):
     numbers = {"name": 1, "alias": 2, "at": 3, "type": 4, "old": 5, "null": 7}
-    numbers |= {"int": 10, "long": 11, "double": 13, "bool": 14}
+    numbers |= {"int": 10, "long": 11, "double": 13, "bool": 14, "text": 15}
     encoded = (b"".join(field(numbers[key], value) for key, value in m.items()) for m in metrics)
     return field(1, int(time * 1000)) + b"".join(field(2, metric) for metric in encoded)
 

@@ -71,7 +71,7 @@ def test_what_is_no_reading_gives_none(topic, payload):
     [
         (b"", "an empty payload"),
         (b"\xff\xfe", "not UTF-8"),
-        (b"hello", "not a number"),
+        (b"<hello>", "not a number"),
         (b'{"a": 1', "not valid JSON"),
         ({"note": "hi"}, "no reading"),
         ({"time": "noon", "a": 1}, "unreadable time"),

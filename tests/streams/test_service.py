@@ -10,10 +10,10 @@ import psutil
 import pytest
 
 from benchmarks.rig import TAILFENCE, Client, Process, Proxy, until
+from detector.silence import Rhythm
 from streams.payloads.sparkplug import payload_type
 from streams.service.changes import Announcement, Changes
 from streams.service.clock import Moment
-from streams.service.live.silence import Rhythm
 from streams.service.publishing import Flood
 from tests.detector.signals import process
 from tests.streams.feeds import BIRTH, FEEDS, T, expected, packed, sparkplug
@@ -173,12 +173,12 @@ def test_silence_is_an_incident_but_our_own_outage_is_not(broker, client, servic
 
 
 def test_silence_is_judged_by_a_streams_own_period():
-    rhythm = Rhythm(0, 0)
+    rhythm = Rhythm(seen=0, began=0)
     for arrival in [*range(0, 6000, 300), *np.linspace(5700, 5701, 1000)]:
         rhythm.note(arrival, True, listening_since=0)
-    assert rhythm.limit == pytest.approx(1500, rel=0.02)
+    assert rhythm.limit() == pytest.approx(1500, rel=0.02)
     rhythm.note(90_000, True, listening_since=89_000)
-    assert rhythm.limit == pytest.approx(1500, rel=0.02)
+    assert rhythm.limit() == pytest.approx(1500, rel=0.02)
 
 
 def test_an_operator_acknowledges_shelves_and_has_a_stream_relearn(client, service, cli, tmp_path):

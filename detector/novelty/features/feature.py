@@ -181,7 +181,8 @@ class Feature(State):
         if blocks <= SIGHTINGS:
             return math.inf
         youth = YOUNG / min(blocks * length, max(readings.count[j], 1.0))
-        return min(1 + youth * youth, NEWBORN) * (1 + WIDE * math.log(len(self.severity)))
+        channels = max(len(self.severity) - readings.states.with_words(), 1)
+        return min(1 + youth * youth, NEWBORN) * (1 + WIDE * math.log(channels))
 
     def familiar_range(self, j: int) -> str:
         high, low = self.memory.edge[j, [HIGH, LOW]]

@@ -11,23 +11,14 @@ import numpy as np
 
 from detector.arrays import Matrix, Vector
 from detector.compiled import compiled, derived, state, subroutine
-from detector.constants import (
-    FEWEST_DAYS,
-    FLOOR,
-    HABIT,
-    HOUR,
-    RESTS,
-    RUN_FACTOR,
-    SHARE,
-    TRICKLE,
-    USUALLY,
-)
+from detector.constants import FEWEST_DAYS, FLOOR, HABIT, RESTS, RUN_FACTOR, SHARE, TRICKLE, USUALLY
 from detector.novelty.features.daily import HOURS
 from detector.novelty.features.feature import Feature
 from detector.novelty.memory import Memory
 from detector.novelty.readings import Readings
 from detector.novelty.symptom import Condition, Symptom
 from detector.prepare import FARTHEST
+from detector.times import HOUR
 
 
 @state

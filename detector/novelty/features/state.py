@@ -14,12 +14,12 @@ import numpy as np
 
 from detector.arrays import Matrix, Vector
 from detector.compiled import compiled, state, subroutine
-from detector.constants import BLOCKS, DAY, GROSS, HOUR, MEMORY, SIGHTINGS, TICK
+from detector.constants import BLOCKS, GROSS, MEMORY, SIGHTINGS, TICK
 from detector.novelty.features.feature import StateFeature
 from detector.novelty.memory import Memory
 from detector.novelty.readings import Readings
 from detector.novelty.symptom import Kind, Symptom
-from detector.times import duration
+from detector.times import DAY, HOUR, duration
 
 
 @state
@@ -39,7 +39,7 @@ class Unseen(StateFeature):
     was_familiar: Matrix
     gravity: Vector
     has_come: Vector
-    head_start: Vector  # the seconds for which other features had watched the channel before
+    head_start: Vector  # the seconds of a channel's age in which its states were not watched
 
     @classmethod
     def with_slots(cls, channels: int, slots: int) -> Self:
@@ -57,6 +57,9 @@ class Unseen(StateFeature):
                 self.adopt(readings, j, 0)
             if self.gravity[j] and states.has(j):
                 self.show(j, states.slot[j], self.gravity[j])
+
+    def age(self, readings: Readings, seconds: float) -> None:
+        self.head_start[readings.states.slot >= 0] += seconds
 
     @compiled
     def patience(self, readings: Readings, j: int) -> float:

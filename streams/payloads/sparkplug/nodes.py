@@ -11,6 +11,7 @@ from streams.payloads.limits import require_few_values, require_name, too_many_c
 from streams.payloads.sparkplug import wire
 from streams.samples import MAX_CHANNELS, Reading
 from streams.store import Memory
+from streams.text import Word, apart
 
 NAMESPACE = "spBv1.0/"
 MAX_METRICS = 80 * MAX_CHANNELS
@@ -34,6 +35,7 @@ class Device:
     names: dict[str, str] = field(default_factory=dict)
     types: dict[str, int] = field(default_factory=dict)
     values: dict[str, float] = field(default_factory=dict)
+    words: dict[str, str] | None = None
     session: int | None = None
     seen: float = 0.0
 
@@ -73,16 +75,20 @@ class Nodes:
         if changes is None:
             raise MissedBirth(group, edge)
         samples, readings, values = _merged(changes), [], device.values
+        values = values | {name: Word.of(text) for name, text in (device.words or {}).items()}
         require_few_values(len(samples) * max(len(values), *map(len, changes.values()), 0))
         for stamp, changed in samples:
             values = {k: v for k, v in (values | changed).items() if math.isfinite(v)}
             if len(values) > MAX_CHANNELS:
                 raise too_many_channels()
-            readings.append(Reading(stream, fields.time(stamp or None), values, topic))
+            numbers, words = apart(values)
+            readings.append(
+                Reading(stream, fields.time(stamp or None), numbers, topic, words=words)
+            )
         if device is not known:
             self._add(stream, device)
         device = self._devices.edit(stream)
-        device.values, device.seen = values, now
+        (device.values, device.words), device.seen = apart(values), now
         return readings
 
     def expire(self, before: float) -> None:
@@ -167,11 +173,18 @@ def _changes(
         if name is None or (untyped and not name.startswith(_CONTROL)):
             return None
         numeric = (datatype is None or datatype in wire.NUMERIC) and not name.startswith(_CONTROL)
-        if numeric and not metric.is_historical and fields.is_channel(name):
+        word = _word(name, metric, fields) if datatype in wire.TEXT else None
+        if (numeric or word) and not metric.is_historical and fields.is_channel(name):
             # A birth repeats each metric's last change, however old: it is one sample, of now.
             stamp = payload.timestamp if is_birth else metric.timestamp or payload.timestamp
-            changes.setdefault(stamp, {})[name] = wire.value_of(metric, datatype or 0)
+            changes.setdefault(stamp, {})[name] = word or wire.value_of(metric, datatype or 0)
     return changes
+
+
+def _word(name: str, metric: Any, fields: Fields) -> Word | None:
+    text = metric.string_value
+    is_text = isinstance(text, str) and len(text) < 100 and not name.startswith(_CONTROL)
+    return fields.word(name, text) if is_text else None
 
 
 def _merged(changes: dict[int, dict[str, float]]) -> list[tuple[int, dict[str, float]]]:

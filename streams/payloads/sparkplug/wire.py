@@ -11,7 +11,7 @@ from streams.payloads.limits import MAX_BYTES
 
 COMPRESSED = "SPBV1.0_COMPRESSED"
 BOOLEAN = 11
-NUMERIC = range(1, BOOLEAN + 1)
+NUMERIC, TEXT = range(1, BOOLEAN + 1), (12, 14)
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
 _FIELDS = {
     "Metric": {

@@ -82,7 +82,9 @@ class Intake:
         return Changes(problems=[problem])
 
     def _judge(self, readings: list[Reading], now: Moment) -> Changes:
-        ours = [reading for reading in readings if self.watchlist.owns(reading.stream)]
+        ours = [
+            reading for reading in readings if reading.scope or self.watchlist.owns(reading.stream)
+        ]
         return self._judging.take(ours, now, self._session.listening_since)
 
     def _ask_rebirth(self, topic: str, now: Moment) -> None:

@@ -2,6 +2,7 @@
 
 from streams.service.live.background import BackgroundJudging
 from streams.service.live.judging import Judging
+from streams.service.live.last_states import LastStates
 from streams.service.live.shelves import Shelves
 from streams.service.live.solving import Solving
 from streams.service.live.stream import LiveStream
@@ -12,6 +13,7 @@ __all__ = [
     "PACKED_FROM",
     "BackgroundJudging",
     "Judging",
+    "LastStates",
     "LiveStream",
     "Shelves",
     "Solving",

@@ -92,7 +92,7 @@ class BackgroundJudging(Judging):
         self._thread.shutdown(cancel_futures=True)
 
     def _take(self, stream: LiveStream, entry: Entry) -> Changes | None:
-        gathers = self._gathers and stream.rhythm.arrivals  # a new one may have to make way
+        gathers = self._gathers and stream.watchdog.messages  # a new one may have to make way
         if not (gathers or stream.waiting or stream.detector.is_long_turn_near):
             return self._judge(stream, entry)
         stream.waiting.append(entry)

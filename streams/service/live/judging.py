@@ -4,10 +4,9 @@ import collections
 import contextlib
 
 from detector import Verdict
-from detector.times import duration
 from streams.errors import PayloadError
 from streams.history import History
-from streams.samples import LEFT_OUT, Reading
+from streams.samples import LEFT_OUT, NO_NUMBER, Reading, has_only_states
 from streams.service.changes import Changes, Entry, Problem
 from streams.service.clock import Moment
 from streams.service.live.stream import LiveStream
@@ -38,19 +37,28 @@ class Judging:
         return self._refused | self._broken
 
     def take(self, readings: list[Reading], now: Moment, listening_since: float) -> Changes:
-        changes, watched, started = Changes(), self._table.watched, 0
+        changes, table, started = Changes(), self._table, 0
+        if any(reading.scope for reading in readings):
+            readings = [each for reading in readings for each in table.spread(reading)]
         for reading in readings:
-            name = reading.stream
-            if name not in watched and reading.values and reading.copy != "retained":
+            name, arrivals = reading.stream, [(reading, now)]
+            if name in table.watched or not (reading.values or reading.words):
+                pass
+            elif reading.copy != "retained":
                 started += 1
                 changes += self._admit(reading, now, at_once=started)
+                arrivals[:0] = table.recall(reading, now)
+            elif has_only_states(reading):
+                table.remember(reading, now.wall)
             if name in self._broken:
                 changes.problems.append(Problem(name, "a stream that is set aside"))
-            elif stream := watched.get(name):
-                changes.entries.append(entry := Entry(name, reading, now, listening_since))
+            elif stream := table.watched.get(name):
+                for each, arrival in arrivals:
+                    changes.entries.append(entry := Entry(name, each, arrival, listening_since))
+                    if made := self._take(stream, entry):
+                        changes += made
                 changes.touched.append(name)
-                if made := self._take(stream, entry):
-                    changes += made
+        table.stir(changes.touched)
         return changes
 
     def redo(self, entry: Entry) -> Changes:
@@ -111,16 +119,14 @@ class Judging:
     def _prepare(self, stream: LiveStream, entry: Entry) -> Prepared:
         reading, now = entry.reading, entry.arrival
         assert reading is not None
-        if reading.gone:
-            return stream.fall_silent("announced", now), None, None
-        waited = now.steady - stream.rhythm.seen
-        case, time = stream.admit(reading, now, entry.listening_since)
-        changes, values = None, reading.sample
-        if stream.silence and case.alive:
-            note = f"heard again after {duration(max(waited, 0))}"
-            changes = stream.end_silence(note, now, "recovered")
+        if reading.gone or reading.back:
+            return stream.announce(reading, now), None, None
+        if word := stream.states.refused(reading):
+            return Changes(problems=[Problem(stream.name, NO_NUMBER, word)]), None, None
+        reading, (case, time), changes = stream.admit(reading, now, entry.listening_since)
         if not case.judged:
             return changes, None, None
+        values = reading.sample
         if not stream.is_routine(values):
             values, made = self._fit_keys(stream, values)
             changes = _both(changes, made)
@@ -140,7 +146,9 @@ class Judging:
             changes = _both(changes, stream.tell(verdict.events))
         if self._history:
             dated = time if time and CALENDAR_FROM <= time < LAST_TIME else entry.arrival.wall
-            self._history.add(stream.name, dated, verdict, stream.detector, stream.aftermath > 0)
+            self._history.add(
+                stream.name, dated, verdict, stream.detector, stream.aftermath > 0, stream.words
+            )
         return changes
 
     def _fit_keys(

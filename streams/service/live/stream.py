@@ -1,9 +1,10 @@
 """One live stream: its detector, and all that the service keeps beside it."""
 
+import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import msgspec
 import numpy as np
@@ -11,24 +12,32 @@ import numpy as np
 from detector import Event, ModelError, Verdict
 from detector.detector import HostedDetector
 from detector.names import fold, match
-from detector.times import duration, seconds
-from detector.verdicts import Outcome
+from detector.prepare import is_word
 from streams.config import StreamConfig
 from streams.history import AROUND
 from streams.named import NamedDetector, Notice
 from streams.payloads.sparkplug import NAMESPACE
 from streams.roles import hints, radio_settings
-from streams.samples import Block, Inspection, Keys, Reading, Ruling, Timeline, respelled
+from streams.samples import (
+    Block,
+    Inspection,
+    Keys,
+    Lapse,
+    Reading,
+    Ruling,
+    StateKeys,
+    Timeline,
+    Watchdog,
+    respelled,
+)
 from streams.service.changes import Announcement, Changes, Entry
 from streams.service.clock import Moment
 from streams.service.live.alarms import Alarms
-from streams.service.live.silence import SHORTEST, Rhythm
+from streams.service.live.version2 import with_watchdog
 from streams.text import format_time
 
 MOST_DOUBTS = 3
 INSPECTED = 32  # samples at a time
-
-Silence = Literal["noticed", "announced"]
 
 
 @dataclass
@@ -43,14 +52,13 @@ class LiveStream:
 
     named: NamedDetector
     topic: str
-    rhythm: Rhythm
+    watchdog: Watchdog
     last_seen: float
     asked: tuple[str, ...] = ()
     timeline: Timeline = field(default_factory=Timeline)
     keys: Keys = field(default_factory=Keys)
     alarms: Alarms = field(default_factory=Alarms)
-    silence: Silence | None = None
-    silences: int = 0
+    states: StateKeys = field(default_factory=StateKeys)
     score: float | None = None
     inspection: Inspection = field(default_factory=Inspection)
     doubts: list[str] = field(default_factory=list)
@@ -64,19 +72,22 @@ class LiveStream:
         self.name, self.detector = self.named.name, self.named.detector
         self._known = set(self.detector.channels) - self.dropped
         self._asks_for: Callable[[str], bool] = self._known.__contains__
+        self._is_number: Callable[[str], bool] = self._asks_for
         self._rows, self._width = bytearray(), 0
-        self._patience: float | None = None
-        self._reports_changes = False
+        self.words: Collection[str] = ()  # of the last reading
 
     @classmethod
     def start(cls, reading: Reading, origin: str, config: StreamConfig, now: Moment) -> Self:
         """Raises `ValueError` if the reading does not fit the settings."""
-        channels = list(Keys().readings(reading.sample, config.asks_for))
+        sample = StateKeys().take(reading, _is_number(config.asks_for, config)).sample
+        channels = list(Keys().readings(sample, config.asks_for))
         named = NamedDetector.start(reading.stream, origin, channels, config, live=True)
         if reading.time is None:
             named.detector.expect_arrival_times()
-        stream = cls(named, reading.topic, Rhythm(now.steady, now.steady), now.wall)
-        stream.keys.accompanied = not all(map(hints.stepwise, channels))
+        stream = cls(named, reading.topic, Watchdog.start(now.steady), now.wall)
+        stream.keys.accompanied = any(
+            not (hints.stepwise(n) or is_word(sample[n])) for n in channels
+        )
         stream._take_settings(config)
         return stream
 
@@ -92,35 +103,77 @@ class LiveStream:
             if column is not None:
                 rows[:, place] = block.values[:, column]
         stream.detector.train(rows, block.times)
+        stream.detector.spell(block.words)
         return stream
 
     def to_bytes(self) -> bytes:
         return msgspec.msgpack.encode(self, enc_hook=HostedDetector.to_bytes)
 
-    @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
-        return msgspec.msgpack.decode(
-            data, type=cls, dec_hook=lambda kind, value: HostedDetector.from_bytes(value)
-        )
+    @staticmethod
+    def from_bytes(data: bytes) -> "LiveStream":
+        decoder = _decoder()
+        try:
+            return decoder.decode(data)
+        except msgspec.ValidationError:
+            if (migrated := with_watchdog(data)) is None:
+                raise
+            return decoder.decode(migrated)
 
-    @property
-    def silent_at(self) -> tuple[float, float]:
-        """Since when it has given no sign of life, and for how long it may."""
-        if self._reports_changes:  # so only its word that it has no value left is a silence
-            return self.rhythm.lifeless_since, SHORTEST
-        return self.rhythm.seen, self._patience or self.rhythm.limit
+    def due(self, now: Moment, listening_since: float) -> float:
+        """When `review` next has something to do, by the steady clock, or a little before."""
+        due = self.watchdog.due(listening_since, now.offset, now.steady)
+        if not self.named.is_silent and (step := self.detector.due) is not None:
+            due = min(due, now.steady + step - self.watchdog.clock(now.wall))
+        until = self.alarms.shelved_until
+        return min(due, until.steady) if until else due
 
-    def admit(self, reading: Reading, now: Moment, listening_since: float) -> Ruling:
+    def review(self, now: Moment, listening_since: float, heard_at: float) -> Changes:
+        """What time alone brings. That no message has come is known up to `heard_at`."""
+        changes, watchdog = Changes(), self.watchdog
+        if (until := self.alarms.shelved_until) and now.steady >= until.steady:
+            changes += self.unshelve()
+        self._skip_outage(now, listening_since, math.inf)
+        events = []
+        if (due := watchdog.due(listening_since, now.offset, now.steady)) < heard_at:
+            events = self.named.lapse(watchdog.expire(due, now.offset))
+            changes += self.tell([])
+        if events := events + self.named.advance(watchdog.clock(heard_at + now.offset)):
+            changes += self.tell(events)
+        return changes
+
+    def announce(self, reading: Reading, now: Moment) -> Changes | None:
+        """The source's own word that it has gone, or is back."""
+        watchdog = self.watchdog
+        go = watchdog.go_offline if reading.gone else watchdog.go_online
+        return self._follow(go(reading.topic, now.steady, now.offset))
+
+    def admit(
+        self, reading: Reading, now: Moment, listening_since: float
+    ) -> tuple[Reading, Ruling, Changes | None]:
+        """The reading with its words' codes, the ruling on it, and any end of a silence."""
         if self.trained and reading.time is None:
             self.detector.expect_arrival_times()
-        ruling = self.timeline.admit(reading, now.wall, self.detector.needs_times)
+        reading = self.states.take(reading, self._is_number)
+        self.words = reading.words.values() if reading.words else ()
+        case, time = ruling = self.timeline.admit(reading, now.wall, self.detector.needs_times)
         if reading.doubt and reading.doubt not in self.doubts and len(self.doubts) < MOST_DOUBTS:
             self.doubts.append(reading.doubt)
-        if ruling.case.alive:
+        if case.alive:
             self.last_seen = now.wall
-        if ruling.case.alive or reading.copy != "retained":
-            self.rhythm.note(now.steady, ruling.case.alive, listening_since)
-        return ruling
+        elif reading.copy == "retained":
+            return reading, ruling, None
+        if reading.time is None:  # it may have waited at the broker, and nothing tells how long
+            self._skip_outage(now, listening_since, now.wall)
+        lapse = self.watchdog.hear(case, time, now.steady, now.offset, listening_since)
+        return reading, ruling, self._follow(lapse)
+
+    def held_states(self) -> Reading | None:
+        """Its present ones as a reading, if it has nothing else."""
+        if self.states.numeric or not (states := self.detector.states):
+            return None
+        words = {name: state for name, state in states.items() if self.states.has_words(name)}
+        values = {name: float(state == "on") for name, state in states.items() if name not in words}
+        return Reading(self.name, None, values, self.topic, words=words or None)
 
     def is_routine(self, values: dict[str, float]) -> bool:
         """Whether these keys need no `sort`."""
@@ -146,6 +199,8 @@ class LiveStream:
         return {name: value for name, value in values.items() if name in self._known}
 
     def judge(self, values: dict[str, float], time: float | None) -> Verdict:
+        if self.words:
+            self.detector.spell(self.words)
         verdict = self.detector.process(values, time)
         self.score = verdict.score
         if self.aftermath and not self.alarms.open:
@@ -163,28 +218,10 @@ class LiveStream:
                 self.aftermath = AROUND + 1
         return Changes.of(self.name, [self.alarms.record(notice) for notice in notices])
 
-    def fall_silent(self, how: Silence, now: Moment) -> Changes:
-        if self.silence:
-            return Changes()
-        self.silence, self.silences = how, self.silences + 1
-        waited = duration(now.steady - self.rhythm.seen)
-        if how == "announced":
-            note = "the source has announced its end"
-        elif self.rhythm.lifeless_since < math.inf:
-            note = f"no new reading for {waited}: only missing values or repeats have come"
-        else:
-            note = f"nothing heard for {waited}"
-        return self.tell([self._silence_event("raised", now, note)])
-
-    def end_silence(self, note: str, now: Moment, outcome: Outcome = "reset") -> Changes:
-        events = [self._silence_event("cleared", now, note, outcome)] if self.silence else []
-        self.silence = None
-        return self.tell(events)
-
     def clear(self, note: str, now: Moment) -> Changes:
         """End all its incidents for this reason."""
         changes = self.tell(self.detector.clear(note))
-        changes += self.end_silence(note, now)
+        changes += self._end_silence(note, now)
         return changes
 
     def acknowledge(self, now: Moment, note: str = "") -> Changes:
@@ -223,12 +260,18 @@ class LiveStream:
         if misread := self._misread(config):
             self.dropped.update(misread)
             self._known -= self.dropped
+            for name in misread:
+                self.detector.ignore(name)
             self.keys.accompanied = True
             changes += self.tell(
                 self.detector.clear(f"no longer read as readings: {', '.join(misread)}")
             )
-        if self.silence == "noticed" and self._patience == math.inf:
-            changes += self.end_silence("silent_after is now never", now)
+        if (
+            self.named.is_silent
+            and not self.watchdog.offline
+            and config.source.patience == math.inf
+        ):
+            changes += self._end_silence("silent_after is now never", now)
         return restarted, changes
 
     def _release(self) -> Changes:
@@ -236,7 +279,7 @@ class LiveStream:
 
     def _misread(self, config: StreamConfig) -> list[str]:
         """Channels that an earlier release, or other settings, took for readings."""
-        known = [name for name in self.detector.channels if name in self._known]
+        known = [name for name in self.detector.numeric if name in self._known]
         radio = radio_settings(known)
         steps = [name for name in known if hints.stepwise(name) and name not in self.keys.lively]
         found = [
@@ -262,29 +305,36 @@ class LiveStream:
         for name, codes in self.inspection.codes.items():
             for code in config.source.codes | config.channel(name).codes:
                 codes.pop(code, None)
-        after = config.source.silent_after
+        self._is_number = _is_number(self._is_wanted, config)
         self.asked, self.named.closed = config.named, config.model is not None
-        self._patience = (
-            None if after == "auto" else math.inf if after == "never" else seconds(after)
-        )
-        self._reports_changes = after == "auto" and self.topic.startswith(NAMESPACE)
+        self.watchdog.configure(config.source.patience, self.topic.startswith(NAMESPACE))
 
-    def _silence_event(
-        self,
-        event: Literal["raised", "cleared"],
-        now: Moment,
-        note: str,
-        outcome: Outcome | None = None,
-    ) -> Event:
-        status = self.detector.status()
-        place = self.silences, status.samples, now.wall
-        return Event(
-            event, "silent", *place, threshold=status.threshold, note=note, outcome=outcome
-        )
+    def _follow(self, lapse: Lapse | None) -> Changes | None:
+        return self.tell(self.named.lapse(lapse)) if lapse else None
+
+    def _end_silence(self, note: str, now: Moment) -> Changes:
+        self.watchdog.reset()
+        return self.tell(self.named.end_silence(now.wall, note, "reset"))
+
+    def _skip_outage(self, now: Moment, listening_since: float, latest: float) -> None:
+        """The time in which we were not listening is no stay."""
+        if self.watchdog.rhythm.seen < listening_since:
+            self.detector.skip(min(self.watchdog.clock(listening_since + now.offset), latest))
 
     def _retell(self, notices: list[Notice], **changes: Any) -> Changes:
         again = [notice | {"id": self.named.new_id()} | changes for notice in notices]
         return Changes.of(self.name, [Announcement(notice) for notice in again])
+
+
+@functools.cache
+def _decoder() -> msgspec.msgpack.Decoder[LiveStream]:
+    return msgspec.msgpack.Decoder(
+        LiveStream, dec_hook=lambda _, data: HostedDetector.from_bytes(data)
+    )
+
+
+def _is_number(is_wanted: Callable[[str], bool], config: StreamConfig) -> Callable[[str], bool]:
+    return is_wanted if config.takes_words else lambda _: True
 
 
 def _without(notice: Notice, field: str) -> Notice:

@@ -14,7 +14,7 @@ def summary(stream: LiveStream) -> dict[str, Any]:
         "channels": [name for name in state["channels"] if name not in stream.dropped],
         "notes": (*state["notes"], *stream.doubts, *stream.inspection.notes()),
         "active": bool(alarms.open),
-        "silent": stream.silence is not None,
+        "silent": stream.named.is_silent,
         "score": stream.score,
         "acknowledged": alarms.are_acknowledged,
         "shelved_until": format_time(shelved.wall) if shelved else None,
@@ -32,15 +32,15 @@ def _condition(stream: LiveStream, state: str) -> str:
     if stream.alarms.shelved:
         return "shelved"
     if stream.alarms.open:
-        return "silent" if stream.silence else "incident"
-    return "learning" if state == "warming" else "ok"
+        return "silent" if stream.named.is_silent else "incident"
+    return "learning" if state == "warming" and not stream.detector.watches_only_states else "ok"
 
 
 def _seconds_for(stream: LiveStream, samples: int, so_far: int) -> int | None:
     """At its own times' pace if that is even, or else at that of its arrivals."""
     if stream.timeline.times.is_known:
         return round(samples * stream.timeline.times.step)
-    rhythm = stream.rhythm
+    rhythm = stream.watchdog.rhythm
     if so_far < 2 or not rhythm.began:
         return None
     return round(samples * (rhythm.seen - rhythm.began) / (so_far - 1))

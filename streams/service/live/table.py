@@ -12,14 +12,18 @@ from streams.payloads.limits import too_many_channels
 from streams.samples import MAX_CHANNELS, Block, Reading
 from streams.service.changes import Changes
 from streams.service.clock import Moment
+from streams.service.live.agenda import Agenda
 from streams.service.live.capacity import Capacity, footprint
+from streams.service.live.last_states import LastStates
 from streams.service.live.shelves import Shelves
 from streams.service.live.stream import LiveStream
+from streams.topics import TopicIndex
 
 LOGGED_STREAMS = 100
 PACKED_FROM = 2000  # streams. Packing saves 60 kB of each, and costs a millisecond after each refit
 CANDIDATES = 100  # streams looked at, to find one that can make way
 LISTEN_BEFORE_EXPIRY = 3600.0
+PROOF_AFTER = 0.2  # seconds with nothing from the broker
 
 log = logging.getLogger("tailfence")
 
@@ -36,11 +40,15 @@ class StreamTable:
         stored: Iterable[LiveStream],
         shelves: Shelves,
         origin: Callable[[str], str] = lambda _: uuid.uuid4().hex[:12],
+        last_states: LastStates | None = None,
     ) -> None:
+        self._last_states, self._topics = last_states or LastStates({}), TopicIndex()
+        self._agenda, self._stirred = Agenda(), dict[str, None]()
         self.shelves, self._origin = shelves, origin
         self.watched = {stream.name: stream for stream in stored}
         self.retired: dict[str, LiveStream] = {}
         self.capacity, self._config = Capacity(config.service), config
+        self._expire = seconds(config.service.expire)
         for stream in self.watched.values():
             self._measure(stream)
             stream.alarms.covered_until = self._shelved_until(stream)
@@ -64,7 +72,7 @@ class StreamTable:
         needed = 0 if retired else footprint(len(reading.sample), config.detector)
         leaving = self._making_way(reading.topic, needed)
         if retired:
-            self.capacity.release(retired.name, retired.topic)
+            self._release(retired)
             retired.topic, retired.superseded = reading.topic, False
             self._measure(retired)
             changes = self._watch(retired, now)
@@ -87,12 +95,32 @@ class StreamTable:
         if not known and (refusal := self.capacity.refusal(len(self.watched) + 1, needed)):
             raise refusal
         if known:
-            self.capacity.release(known.name, known.topic)
+            self._release(known)
             self.retired.pop(known.name, None)
             changes = known.clear("the stream was trained anew", now)
             stream.alarms.shelved_until = known.alarms.shelved_until
         changes += self._add(stream)
         return changes
+
+    def spread(self, reading: Reading) -> list[Reading]:
+        """A device's word that it is offline or online, for each of its streams."""
+        if reading.scope is None:
+            return [reading]
+        names = [name for name in self._topics.under(reading.scope) if name in self.watched]
+        return reading.spread(names, alone=self._config.service.shares[1] == 1)
+
+    def remember(self, reading: Reading, since: float) -> None:
+        """The states of a source that is no stream."""
+        self._last_states.keep(reading, since, self._config.service.max_streams)
+
+    def recall(self, first: Reading, now: Moment) -> list[tuple[Reading, Moment]]:
+        """Any reading that goes before a new stream's first."""
+        is_new = first.stream in self.watched and not self.watched[first.stream].watchdog.messages
+        return self._last_states.before(first, now) if is_new else []
+
+    def stir(self, names: Iterable[str]) -> None:
+        """These may now be due earlier than they were."""
+        self._stirred.update(dict.fromkeys(names))
 
     def pack(self, names: Iterable[str]) -> None:
         """Where there are many streams, have these take less memory until they are next used."""
@@ -121,6 +149,8 @@ class StreamTable:
     def configure(self, config: Config, wanted: Callable[[str, str], bool], now: Moment) -> Changes:
         self._config, changes = config, Changes()
         self.capacity.configure(config.service)
+        self._expire = seconds(config.service.expire)
+        self.stir(self.retired)
         for stream in [*self.watched.values(), *self.retired.values()]:
             if wanted(stream.name, stream.topic) and not stream.superseded:
                 changes += self._watch(stream, now)
@@ -131,33 +161,34 @@ class StreamTable:
         return changes
 
     def review(self, now: Moment, listening_since: float, heard_at: float) -> Changes:
-        """End shelving, raise silences, and expire.
+        """End shelving, tell what has fallen due with no message, and expire.
 
-        Silence is measured up to `heard_at`, when the broker last proved the link alive.
+        That is measured up to `heard_at`, when the broker last proved the link alive.
         """
         changes = self.cover() if self.shelves.expire(now) else Changes()
-        expiry = seconds(self._config.service.expire)
-        for stream in self.watched.values():
+        stirred, self._stirred = self._stirred, {}
+        for stream in filter(None, map(self.get, stirred)):
+            due = now.steady if stream.waiting else self._due(stream, now, listening_since)
+            self._agenda.ask(stream.name, due)
+        unproven, due_now = [], list(self._agenda.due(now.steady))
+        for stream in filter(None, map(self.get, due_now)):
+            if not stream.waiting and stream.name in self.watched:
+                changes += stream.review(now, listening_since, heard_at)
             if stream.waiting:
-                continue
-            if (until := stream.alarms.shelved_until) and now.steady >= until.steady:
-                changes += stream.unshelve()
-            since, limit = stream.silent_at
-            if not stream.silence and now.steady - max(since, listening_since) > limit:
-                if heard_at - max(since, listening_since) > limit:
-                    changes += stream.fall_silent("noticed", now)
-                # The broker's answer to the state is that proof.
-                changes.touched.append(stream.name)
-        if now.steady - listening_since > min(expiry, LISTEN_BEFORE_EXPIRY):
-            everyone = itertools.chain(self.watched.values(), self.retired.values())
-            expired = (s for s in everyone if now.steady - s.rhythm.seen > expiry)
-            for name in [stream.name for stream in expired if not stream.waiting]:
-                changes += self.remove(name, "the stream has expired", now)
+                self.stir([stream.name])
+            elif now.steady > self._expiry(stream, listening_since):
+                changes += self._expire_stream(stream, now)
+            else:
+                self._agenda.ask(stream.name, due := self._due(stream, now, listening_since))
+                unproven += [stream.name] * (due <= now.steady)
+        self.pack([*stirred, *due_now])
+        if now.steady - heard_at > PROOF_AFTER:  # the broker's answer to a state is that proof
+            changes.touched += unproven[:1]
         return changes
 
     def remove(self, name: str, note: str, now: Moment) -> Changes:
         stream = self.watched.pop(name, None) or self.retired.pop(name)
-        self.capacity.release(name, stream.topic)
+        self._release(stream)
         changes = stream.clear(note, now)
         changes.removed.append(name)
         return changes
@@ -223,6 +254,26 @@ class StreamTable:
     def _measure(self, stream: LiveStream) -> None:
         size = footprint(len(stream.detector.channels), stream.detector.settings)
         self.capacity.hold(stream.name, stream.topic, size)
+        self._topics.add(stream.topic, stream.name)
+        self.stir([stream.name])
+
+    def _release(self, stream: LiveStream) -> None:
+        self.capacity.release(stream.name, stream.topic)
+        self._topics.remove(stream.topic, stream.name)
+        self._agenda.drop(stream.name)
+
+    def _due(self, stream: LiveStream, now: Moment, listening_since: float) -> float:
+        due = self._expiry(stream, listening_since)
+        return min(due, stream.due(now, listening_since)) if stream.name in self.watched else due
+
+    def _expiry(self, stream: LiveStream, listening_since: float) -> float:
+        listened = listening_since + min(self._expire, LISTEN_BEFORE_EXPIRY)
+        return max(stream.watchdog.rhythm.seen + self._expire, listened)
+
+    def _expire_stream(self, stream: LiveStream, now: Moment) -> Changes:
+        if held := stream.held_states():
+            self.remember(held, stream.last_seen)
+        return self.remove(stream.name, "the stream has expired", now)
 
 
 def _is_dispensable(stream: LiveStream | None) -> bool:

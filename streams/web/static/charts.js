@@ -1,5 +1,5 @@
 // A stream's charts, for the live page and the report: the reading on top, its normal band behind
-// it, and incidents and labelled faults shaded. All of one stream zoom together.
+// it, states as labelled spans, and incidents and labelled faults shaded. All of one stream zoom together.
 
 // For each spacing of ticks in seconds: the label, and a second line where the year or the day turns.
 const CLOCK = [
@@ -10,13 +10,15 @@ const CLOCK = [
   [0.001, "{ss}.{fff}", "\n{HH}:{mm}", null, "\n{HH}:{mm}", null, "\n{HH}:{mm}", null, 1],
 ];
 
+const STATE_HUES = ["value", "good", "second", "faint", "third", "ink"];
+
 function line(hue, more) {
   return { stroke: hue && colour(hue), width: 1.25, spanGaps: true, points: { show: false }, ...more };
 }
 
 class Chart {
   // `readout` puts the values under the cursor into words. Other options are uPlot's.
-  constructor(title, series, { height = 150, x = {}, y = {}, readout, hooks = {}, ...options }) {
+  constructor(title, series, { height = 150, x = {}, y = {}, bare = false, readout, hooks = {}, ...options }) {
     const reading = element("span", "faint");
     this.node = element("div", "chart", element("div", "caption", element("h3", "", title), reading));
     const axis = { stroke: colour("faint"), grid: { stroke: colour("rule"), width: 1 }, ticks: { show: false } };
@@ -34,7 +36,7 @@ class Chart {
       scales: { x, y },
       axes: [
         { ...axis, size: x.time ? 44 : 30, space: 72, values: x.time ? CLOCK : labels },
-        { ...axis, size, space: 24, values: labels, ...decades },
+        { ...axis, size, space: 24, values: labels, ...decades, ...(bare && { values: () => [], grid: { show: false } }) },
       ],
       series: [{}, ...series],
       hooks: { setCursor: [setCursor], ...hooks },
@@ -60,12 +62,15 @@ class Charts {
   }
 
   // `history` is as /api/history gives it. Each shade has `start`, `end` and `hue`.
-  show(history, names, shades, span = null) {
-    Object.assign(this, { shades, span });
+  // `states` has the spans of the channels that are drawn so. Their last goes on `until` then.
+  show(history, names, shades, span = null, states = {}, until = -Infinity) {
+    Object.assign(this, { shades, span, states, until });
     const { time } = history;
-    const shape = JSON.stringify([names, !time.length || time.at(-1) >= CALENDAR_FROM]);
+    const spanned = names.map((name) => Object.hasOwn(states, name));
+    const shape = JSON.stringify([names, (time.at(-1) ?? span?.[1] ?? Infinity) >= CALENDAR_FROM, spanned]);
     if (shape !== this.shape) this.build(...JSON.parse((this.shape = shape)));
     names.forEach((name, place) => {
+      if (spanned[place]) return this.charts[place].draw(time.length ? [time, time.map(() => null)] : [span ?? [], [null, null]]);
       const [value, expected, low, high] = ["channels", "expected", "low", "high"].map((key) => history[key][name]);
       this.charts[place].draw([time, high, low, expected, value]);
     });
@@ -74,10 +79,10 @@ class Charts {
     this.charts.at(-1).draw([time, time.map(() => 1), scores]);
   }
 
-  build(names, dated) {
+  build(names, dated, spanned) {
     this.charts.forEach((chart) => chart.plot?.destroy());
     const shared = {
-      x: { time: dated, range: (plot, least, most) => this.span ?? [least, most > least ? most : least + 1] },
+      x: { time: dated, range: (plot, least, most) => this.span ?? [least, Math.max(most > least ? most : least + 1, this.until)] },
       cursor: {
         y: false,
         points: { show: false },
@@ -88,7 +93,7 @@ class Charts {
       hooks: { drawAxes: [(plot) => this.shade(plot)], setSelect: [(plot) => this.dragged(plot)] },
     };
     const edge = () => line("band", { width: 0, spanGaps: false });
-    const charts = names.map((name, place) => new Chart(name, [edge(), edge(), line(null, { show: false }), line("value")], {
+    const charts = names.map((name, place) => spanned[place] ? this.stateChart(name, shared) : new Chart(name, [edge(), edge(), line(null, { show: false }), line("value")], {
       ...shared,
       height: place ? 150 : 260,
       bands: [{ series: [1, 2], fill: colour("band") }],
@@ -102,6 +107,15 @@ class Charts {
       element("div", "grid", charts.slice(1).map((chart) => chart.node)));
     this.score.replaceChildren(score.node);
     this.charts = [...charts, score];
+  }
+
+  stateChart(name, shared) {
+    const at = (time) => this.states[name].findLast((span) => span.from <= time)?.state ?? "–";
+    return new Chart(name, [line(null)], {
+      ...shared, height: 110, bare: true, y: { range: [0, 1] },
+      hooks: { ...shared.hooks, draw: [(plot) => drawSpans(plot, this.states[name])] },
+      readout: (time) => `${when(time)}: ${at(time)}`,
+    });
   }
 
   shade({ ctx, bbox, valToPos }) {
@@ -120,6 +134,26 @@ class Charts {
     plot.setSelect({ width: 0, height: 0 }, false);
     if (width > 0) this.zoom([plot.posToVal(left, "x"), plot.posToVal(left + width, "x")]);
   }
+}
+
+// Off is grey, and the other states take turns at the hues. A name is written where it fits.
+function drawSpans({ ctx, bbox, valToPos }, spans) {
+  const states = [...new Set(spans.map((span) => span.state))].filter((state) => state !== "off").sort();
+  const [top, height, pad] = [bbox.top + bbox.height / 5, (bbox.height * 3) / 5, 4 * devicePixelRatio];
+  ctx.save();
+  Object.assign(ctx, { font: `${12 * devicePixelRatio}px system-ui, sans-serif`, textAlign: "left", textBaseline: "middle" });
+  const boxes = spans.map(({ from, to, state }) => {
+    const left = Math.max(valToPos(from, "x", true), bbox.left);
+    return { state, left, width: Math.min(to == null ? Infinity : valToPos(to, "x", true), bbox.left + bbox.width) - left };
+  });
+  // The narrowest come last, so that none is painted over.
+  for (const { state, left, width } of boxes.filter((box) => box.width >= 0).sort((a, b) => b.width - a.width)) {
+    ctx.fillStyle = colour(state === "off" ? "rule" : STATE_HUES[states.indexOf(state) % STATE_HUES.length]);
+    ctx.fillRect(left, top, Math.max(width, devicePixelRatio), height);
+    ctx.fillStyle = colour(state === "off" ? "ink" : "card");
+    if (ctx.measureText(state).width + 2 * pad < width) ctx.fillText(state, left + pad, top + height / 2);
+  }
+  ctx.restore();
 }
 
 function chartKey(...more) {

@@ -31,7 +31,7 @@ class Detail {
     ]);
     if (!stream) return () => this.showGone(incident);
     const blamed = (incident ?? incidents[0])?.channels.map((channel) => channel.name) ?? [];
-    const names = [...new Set([...blamed, ...stream.channels])].slice(0, this.channels);
+    const names = [...new Set([...blamed, ...channelsOf(stream)])].slice(0, this.channels);
     const span = this.span(incident, stream);
     const asked = [["name", name], ["points", 2000], ...Object.entries(span), ...names.map((each) => ["channel", each])];
     const history = await this.history(asked, stream.samples);
@@ -97,9 +97,13 @@ class Detail {
     const looks = [...(incident ? ["Incident"] : []), "Latest", ...Object.keys(LOOKS)];
     fill(this.looks, choices(looks, !this.zoomed && this.look, (look) => (Object.assign(this, { look, zoomed: null }), refresh())));
     const shades = incidents.map(({ start, end }) => ({ start, end, hue: "shade" }));
-    this.charts.show(history, names, shades, this.zoomed);
+    const states = Object.fromEntries(Object.entries(history.states).filter(([name]) => Object.hasOwn(stream.states, name)));
+    // A state holds after its last sample, so the chart goes on to the present, or to the incident's end.
+    const isPast = this.look === "Incident" && incident?.end != null;
+    const held = isPast ? incident.end : history.time.at(-1) + Date.now() / 1000 - seconds(stream.last_seen);
+    this.charts.show(history, names, shades, this.zoomed, states, Object.keys(states).length && held ? held : -Infinity);
     this.charts.channels.hidden = !history.time.length;
-    const hidden = stream.channels.length - names.length;
+    const hidden = channelsOf(stream).length - names.length;
     fill(this.below,
       !history.time.length && element("p", "faint", "No sample of this time is in the history."),
       history.thinned && element("p", "faint", "Each point shows the extremes of several samples."),
@@ -107,6 +111,7 @@ class Detail {
   }
 }
 
+const channelsOf = (stream) => [...new Set([...stream.channels, ...Object.keys(stream.states)])];
 const card = (title, rows) => element("section", "card", element("h2", "", title), rows);
 
 function heading(name, stream, incident) {

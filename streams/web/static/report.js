@@ -43,10 +43,10 @@ function drawCalibration(parent, { tail, orders }) {
 function drawChannels(section, details, { pictures }) {
   const spans = (hue) => ([start, end]) => ({ start, end, hue });
   const shades = [...pictures.labelled.map(spans("labelled")), ...pictures.incidents.map(spans("shade"))];
-  const charts = new Charts((span) => charts.show(pictures, pictures.shown, shades, span));
+  const charts = new Charts((span) => charts.show(pictures, pictures.shown, shades, span, pictures.states));
   section.append(chartKey(...(pictures.labelled.length ? [["labelled", "labelled a fault"]] : [])), charts.channels);
   details.append(charts.score);
-  charts.show(pictures, pictures.shown, shades);
+  charts.show(pictures, pictures.shown, shades, null, pictures.states);
   if (pictures.tail) drawCalibration(details, pictures);
 }
 
