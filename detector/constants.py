@@ -32,10 +32,10 @@ EXPLAINED = 0.8  # of a channel's variance: less, and the others say too little 
 RIDGE = 0.01  # keeps the regression from leaning on the difference of two near twins
 EVERY = 4  # samples between two looks at the relations, which cost the square of the channels
 LOOKS = 10_000  # that the regression remembers, about a month of minutes
-RESTS = 4  # hours that are usually at rest, and were not: more than a late evening takes
+RESTS = 6  # hours that are usually at rest, and were not: more than a late evening takes
 HABIT = 28.0  # days over which an hour is known to be at rest
 USUALLY = 0.8  # of those days: a flush on one night in five breaks no habit
-TRICKLE = 0.02  # of a channel's mean: less is no flow
+TRICKLE = 0.005  # of a channel's mean: less is no flow
 
 # Time, and states
 TICK = 10.0  # seconds that count as a sample while a value holds: soon enough for a person

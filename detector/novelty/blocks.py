@@ -3,7 +3,7 @@
 import math
 
 from detector.compiled import State, compiled, derived, state
-from detector.constants import BLOCKS, SHORTEST
+from detector.constants import BLOCKS, SHORTEST, SIGHTINGS
 
 
 @state
@@ -27,6 +27,12 @@ class Blocks(State):
     @compiled
     def room(self) -> float:
         return self.length - self.filled
+
+    @compiled
+    def rescale(self, factor: float) -> None:
+        """A sample is now so many times shorter. The past weighs as much as it did."""
+        if self.count > SIGHTINGS:
+            self.length, self.filled = max(self.length * factor, SHORTEST), self.filled * factor
 
     @compiled
     def begin(self, length: float) -> None:

@@ -92,7 +92,6 @@ class Novelty(State):
         self.is_muted = is_muted
         self.blocks.configure(max(memory, MEMORY / period) if period > 0 else memory)
         self.drift.configure(MEMORY / 2 / period if period > 0 else memory)
-        self.readings.configure(period if period > 0 else 1.0)
 
     @subroutine
     def lacks_room(self, row: Floats, time: float) -> bool:
@@ -220,6 +219,9 @@ class Novelty(State):
     def _observe_numbers(
         self, time: float, hold: Hold, totals: Totals, after_gap: bool, stretch: Stretch
     ) -> None:
+        if hold.has_turned():
+            ticks = hold.on_change.ticks()
+            self.blocks.rescale(ticks if hold.on_change.is_so else 1 / ticks)
         if self.blocks.advance(self.ticks):
             self._close_block()
         for j in range(len(totals.turned)):

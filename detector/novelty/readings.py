@@ -48,7 +48,6 @@ class Readings(State):
     time: float = derived(math.nan)
     is_sample: bool = derived(False)
     ticks: float = derived(1.0)
-    period: float = derived(1.0)
 
     def __post_init__(self) -> None:
         self.value, self.step = np.full((2, len(self.count)), math.nan)
@@ -62,9 +61,6 @@ class Readings(State):
         vectors |= {name: np.full(p, math.nan) for name in ("median", "low", "high")}
         earlier, states = np.zeros((p, 4)), States.blank(p, slots)
         return cls(judged=judged, earlier=earlier, states=states, since_gap=MEDIAN_LAG, **vectors)
-
-    def configure(self, period: float) -> None:
-        self.period = period
 
     @compiled
     def attend(self, row: Floats, is_sample: bool) -> None:

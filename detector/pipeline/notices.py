@@ -63,12 +63,12 @@ def _cause(block: Block, t: int, k: int) -> tuple[str, str, tuple[Blame, ...], s
     fired = stream.fit.measures.fired() if stream.fit and alarmed else None
     feature = novelty.features[episode.present.feature] if novelty else None
     if novelty and feature and feature.takes_any:
-        note = feature.describe(novelty.readings, k, stream.channels[k], stream.pace.plant_period)
+        note = feature.describe(novelty.readings, k, stream.channels[k], stream.period)
         return "anomaly", feature.name, (_blame_alone(stream, novelty, k),), note
     if novelty and feature and feature is not novelty.trouble:
         channels = _blame_by_severity(block, t, novelty, k)
         name = "the rise of " * bool(stream.totals.is_total[k]) + stream.channels[k]
-        note = feature.describe(novelty.readings, k, name, stream.pace.plant_period)
+        note = feature.describe(novelty.readings, k, name, stream.period)
         kind = fired.kind if fired and episode.present.kind != Kind.LEVEL else "anomaly"
         return kind, (fired or feature).name, channels, note
     assert fired is not None

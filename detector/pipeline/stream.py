@@ -123,6 +123,11 @@ class Stream(State):
         return self.collection is None and self.model is None and not self.settings.freeze
 
     @property
+    def period(self) -> float:
+        """The seconds that the features count as a sample. NaN while that is not known."""
+        return TICK if self.hold.on_change.is_so else self.pace.plant_period
+
+    @property
     def has_only_words(self) -> bool:
         """Then no model is ever learned."""
         return not (np.abs(self.hold.row) < HUGE).any()
@@ -253,15 +258,26 @@ class Stream(State):
             self.baseline = Baseline.blank(width, settings.season, settings.timezone)
         else:
             self.baseline = Baseline.given(width, outputs + inputs, self.model, settings.timezone)
+        words = self.novelty.readings.states.words if self.novelty else []
         self.novelty, self.recurrence, self.totals = None, Recurrence(), Totals.blank(width)
         self.decision = Decision(episodes=tuple(Episode() for _ in self.channels))
         self.hold.plan(math.inf, 0.0)
         self.replace_fit(None)
         self.collect("warm-up", settings.warmup)
+        self.spell(words)
+        self.take_up_states()
+
+    def take_up_states(self) -> None:
+        """Those that hold now. If they are sent on change, the next sample has other ones."""
+        row, time = self.hold.row, self.hold.time
+        while self.novelty and self.novelty.lacks_room(row, time):
+            self.make_room()
+        if self.novelty and self.novelty.readings.states.slots:
+            self.novelty.durations.observe(self.novelty.readings, row, not math.isnan(time))
 
     def replace_fit(self, fit: Fit | None) -> None:
         self.fit, self.audit = fit, Audit(self.audit.samples, self.audit.alarms)
-        self.threshold.restart()
+        self.threshold.restart(1 + fit.sample.waits.max(initial=0) if fit else 1)
         self.incidents.evidence.restart()
         self.stretch = Stretch.blank(len(self.channels))
         self.configure()
@@ -299,10 +315,9 @@ class Stream(State):
         self.may_relearn = self.may_succeed and settings.new_normal != "never"
         if self.novelty:
             cycle = self.baseline.season.cycle if self.baseline.season else 0.0
-            period = TICK if self.hold.on_change.is_so else self.pace.plant_period
             is_early = not (fit or (self.has_only_words and self.pace.samples >= settings.warmup))
             is_muted = is_early and not settings.early_warning
-            self.novelty.configure(settings.memory, period, cycle, is_muted)
+            self.novelty.configure(settings.memory, self.period, cycle, is_muted)
         if season := self.baseline.season:
             season.configure(settings.freeze, relearns=settings.new_normal != "never")
         if fit:

@@ -6,7 +6,6 @@ samples alone, so it makes no difference how often a host looks.
 """
 
 import math
-from dataclasses import field
 from typing import Self
 
 import numpy as np
@@ -31,7 +30,7 @@ class Hold(State):
     """
 
     row: Vector
-    on_change: OnChange = field(default_factory=OnChange)
+    on_change: OnChange
     since: float = math.nan
     time: float = math.nan
     due: float = math.inf
@@ -39,28 +38,28 @@ class Hold(State):
     elapsed: float = derived(0.0)
     ticks: float = derived(1.0)
     unknown: Vector = derived()  # what the estimator expects at a step
+    changes: Vector = derived()
 
     def __post_init__(self) -> None:
-        self.unknown = np.full(len(self.row), math.nan)
+        self.unknown, self.changes = np.full(len(self.row), math.nan), np.zeros(len(self.row))
 
     @classmethod
     def blank(cls, width: int) -> Self:
-        return cls(row=np.full(width, math.nan))
+        return cls(row=np.full(width, math.nan), on_change=OnChange.blank(width))
 
     @compiled
     def take(self, row: Floats, time: float, is_lost: bool) -> None:
         """A sample. If the time before it `is_lost`, nobody knows what held then."""
-        size = 0.0
+        changed = 0
         for j in range(len(row)):
-            value, last = row[j], self.row[j]
+            value, last, self.changes[j] = row[j], self.row[j], 0.0
             if value != last and (abs(value) < HUGE or is_word(value)):
-                # Weighed, so that the changes of two channels seldom cancel.
-                size += (value - last if abs(value - last) < HUGE else 1.0) * math.sqrt(2 + j)
-                self.row[j] = value
-        self.on_change.advance(time - self.since, size)
+                self.changes[j] = value - last if abs(value - last) < HUGE else -1.0
+                self.row[j], changed = value, changed + 1
+        self.on_change.advance(time - self.since, self.changes, changed)
         elapsed, self.is_step = time - self.time, False
         self.elapsed = elapsed if 0 < elapsed < LONGEST and not is_lost else 0.0
-        self.ticks = 1.0 if size else max(self.elapsed / TICK, 1.0)
+        self.ticks = 1.0 if changed else max(self.elapsed / TICK, 1.0)
         if not math.isnan(time):
             # A sample that is a little late takes no time back. One far behind has another clock.
             self.since, self.time = time, self.time if -HOUR < elapsed < 0 else time

@@ -10,6 +10,7 @@ from detector.measures import NAMES
 from detector.pipeline import Stream
 from detector.snapshot import fields, version1, version2
 from detector.snapshot.moves import follow_moves
+from detector.snapshot.switches import find_switches
 
 FORMAT_VERSION = 3
 MIGRATIONS = {1: version1.migrate, 2: version2.migrate}  # each to the version after it
@@ -40,6 +41,9 @@ def load(data: bytes) -> Stream:
         tree = msgspec.msgpack.decode(body)
         for older in range(version, FORMAT_VERSION):
             tree = MIGRATIONS[older](tree)
-        return fields.from_tree(Stream, follow_moves(tree))
+        stream = fields.from_tree(Stream, follow_moves(tree))
+        if version < 3:
+            find_switches(stream)
+        return stream
     except (LookupError, TypeError, ValueError, AttributeError, msgspec.MsgspecError) as error:
         raise ValueError(f"the snapshot is damaged: {error!r}") from None

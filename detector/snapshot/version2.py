@@ -67,7 +67,6 @@ def _novelty(old: Tree, width: int) -> Tree:
     columns, features = array(old["readings"]["columns"]), old["by_name"]
     new = to_tree(Novelty.blank(width, columns.tolist())) | {"count": old["count"]}
     _scatter(new["readings"], old["readings"], columns)
-    _rule_out_states(new["readings"], columns, features["level"])
     if old["count"] <= SIGHTINGS * SHORTEST:
         return new
     count = min(old["count"] // SHORTEST, BLOCKS // 2)
@@ -98,16 +97,6 @@ def _novelty(old: Tree, width: int) -> Tree:
     new["readings"]["origin"][columns] = np.nan_to_num(-level[:, 1], posinf=0)
     new["readings"]["width"][columns] = np.maximum(level.sum(axis=1), 0)
     return new
-
-
-def _rule_out_states(readings: Tree, columns: Any, level: Tree) -> None:
-    """A channel of numbers that happens to be at 0 is no switch."""
-    tables = (array(level["envelope"][table]) for table in ("settled", "older"))
-    extremes = np.hstack([*(table * [1, -1] for table in tables), readings["earlier"][columns]])
-    is_numeric = (np.isfinite(extremes) & (extremes != 0) & (extremes != 1)).any(axis=1)
-    is_numeric |= ~np.isin(readings["resolution"][columns], [0, 1])
-    readings["states"]["is_numeric"][columns] = is_numeric
-    readings["states"]["numbers"] = int(is_numeric.sum())
 
 
 def _decision(tree: Tree) -> Tree:

@@ -2,18 +2,19 @@
 
 import math
 from dataclasses import field
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from detector.arrays import Floats, Layout
 from detector.compiled import State, compiled, state
-from detector.learning import GUARD, LONGEST_SUSPICION, Policy
+from detector.learning import BRIEF, GUARD, LONGEST_SUSPICION, Policy
 
 # The audit does not wait for the interval's end once alarms pass twice the promise by this many.
 EXCESS_ALARMS = 12
 GROWTH = 1000
+LONGEST_GUARD = 5000
 
 
 @state
@@ -21,7 +22,7 @@ class Backlog(State):
     """The first `count` of `statistics`, among them `alarms`. The last episode began at `onset`.
 
     They take more memory than all else of a narrow stream. So the array grows as they come, up to
-    `room`.
+    `room`. The last few are the `guard`, which trouble may yet claim.
     """
 
     statistics: Annotated[NDArray[np.float32], Layout(np.float32, 1)] = field(
@@ -32,9 +33,15 @@ class Backlog(State):
     onset: int = 0
     interval: float = math.inf
     room: int = 0
+    guard: int = GUARD
 
     def __post_init__(self) -> None:
         self.room = max(self.room, len(self.statistics))
+
+    @classmethod
+    def waiting_for(cls, rows: float) -> Self:
+        """Where a slow sensor is read once in so many rows, its trouble takes that much longer."""
+        return cls(guard=int(min(BRIEF * rows, LONGEST_GUARD)) if rows > 1 else GUARD)
 
     @compiled
     def must_grow(self) -> bool:
@@ -48,7 +55,7 @@ class Backlog(State):
     def learn(self, statistic: float, threshold: float, policy: Policy) -> None:
         """Keep a statistic, or give back the whole episode's if it has turned out a fault."""
         if policy.age == 1:
-            self.onset = max(self.count - GUARD, 0)
+            self.onset = max(self.count - self.guard, 0)
         if policy.is_fault():
             while self.count > self.onset:
                 self.count -= 1
@@ -60,19 +67,23 @@ class Backlog(State):
 
     @compiled
     def is_due(self, rate: float) -> bool:
-        alarming = self.alarms > EXCESS_ALARMS + 2 * rate * self.count and self.count > 2 * GUARD
-        return alarming or self.count >= self.interval + GUARD
+        alarming = (
+            self.alarms > EXCESS_ALARMS + 2 * rate * self.count and self.count > self.guard + GUARD
+        )
+        return alarming or self.count >= self.interval + self.guard
 
     def is_nearly_due(self, rate: float) -> bool:
         """Whether one more statistic could make it due."""
         alarming = self.alarms + 1 > EXCESS_ALARMS + 2 * rate * self.count
-        return (alarming and self.count >= 2 * GUARD) or self.count + 1 >= self.interval + GUARD
+        return self.count + 1 >= self.guard + (
+            min(GUARD + 1, self.interval) if alarming else self.interval
+        )
 
     def take(self) -> Floats:
-        """All but the last few, which trouble may yet claim."""
-        taken = self.statistics[: self.count - GUARD].astype(float)
-        self.statistics = self.statistics[self.count - GUARD : self.count]
-        self.count, self.alarms = GUARD, 0
+        """All but the guard."""
+        taken = self.statistics[: self.count - self.guard].astype(float)
+        self.statistics = self.statistics[self.count - self.guard : self.count]
+        self.count, self.alarms = self.guard, 0
         return taken
 
     def hasten(self) -> None:
@@ -80,5 +91,5 @@ class Backlog(State):
 
     def schedule(self, interval: int) -> None:
         self.interval = interval
-        self.room = max(self.room, interval + GUARD + LONGEST_SUSPICION + 1)
+        self.room = max(self.room, interval + self.guard + LONGEST_SUSPICION + 1)
         self.grow()

@@ -65,9 +65,9 @@ class Threshold(State):
         if not self.rate / STALE < rate < self.rate * STALE:
             self.backlog.hasten()
 
-    def restart(self) -> None:
-        """Drop what was gathered under a model that has gone."""
-        self.backlog, self.climbs = Backlog(), 0
+    def restart(self, slowest: float) -> None:
+        """Drop what the last model gathered. The `slowest` sensor is in one of so many rows."""
+        self.backlog, self.climbs = Backlog.waiting_for(slowest), 0
 
     def start_from_moments(self, promise: Promise, moments: Moments) -> None:
         live = self._renew(promise)

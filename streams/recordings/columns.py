@@ -39,13 +39,17 @@ FEWEST_COUNTED = 15  # rows, for a column with no such name to be a row number
 
 @dataclass
 class Roles:
-    """`field` has a long row's channel. `flags` gives each quality flag's channels."""
+    """`field` has a long row's channel. `flags` gives each quality flag's channels.
+
+    Among the channels, `states` hold no number but 0 and 1.
+    """
 
     identity: list[str]
     channels: list[str]
     label: str | None
     field: str | None = None
     flags: dict[str, list[str]] = dataclasses.field(default_factory=dict)
+    states: set[str] = dataclasses.field(default_factory=set)
 
 
 def assign_roles(
@@ -94,7 +98,11 @@ def assign_roles(
     if len(channels) > MAX_CHANNELS:
         raise too_wide(len(channels))
     return Roles(
-        identity, channels, label, flags={f: _flagged(f, channels, flags, rest) for f in flags}
+        identity,
+        channels,
+        label,
+        flags={f: _flagged(f, channels, flags, rest) for f in flags},
+        states=states,
     )
 
 
@@ -202,7 +210,7 @@ def _has_states(name: str, cells: Cells, config: StreamConfig, notes: Notes) -> 
         return set(map(read_value, cells.different(name, 5))) <= {0, 1} and bool(cells.sample(name))
     if cells.frame[name].dtype != pl.String or hints.bookkeeping(name) or not cells.sample(name):
         return False
-    different = cells.different(name, 2 * MOST_WORDS)
+    different = cells.different(name, 4 * MOST_WORDS)
     words = [cell for cell in different if read_value(cell) not in (0, 1)]
     is_whole = not 0 < notes.progress < 1
     return (

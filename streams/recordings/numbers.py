@@ -4,7 +4,14 @@ import math
 
 import polars as pl
 
-from streams.text import Spelling, read_cell
+from streams.text import Spelling, read_cell, read_value
+
+
+def read_switches(column: pl.Series) -> pl.Series:
+    """As `read_column`, for one of states: there a code such as E42 is no number with a unit."""
+    text = column.fill_null("").str.strip_chars()
+    values = {cell: read_value(cell) for cell in text.unique()}
+    return text.replace_strict(values, return_dtype=pl.Float64)
 
 
 def read_column(column: pl.Series, spelling: Spelling) -> pl.Series:

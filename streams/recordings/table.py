@@ -13,7 +13,7 @@ from streams.recordings.cells import Cells, sample_of
 from streams.recordings.columns import assign_roles, narrowed
 from streams.recordings.grid import LINE
 from streams.recordings.notes import Notes
-from streams.recordings.numbers import read_column
+from streams.recordings.numbers import read_column, read_switches
 from streams.recordings.timing import Times, find_time
 from streams.roles import hints, trusted_flags
 from streams.samples import MAX_CHANNELS, Block
@@ -45,7 +45,9 @@ class Table:
         )
         self._numbers = self.roles.channels + ([self.roles.label] if self.roles.label else [])
         # Only text can be spelled in doubtful ways.
-        texts = {name: first[name].dtype == pl.String for name in self._numbers}
+        texts = {
+            n: first[n].dtype == pl.String and n not in self.roles.states for n in self._numbers
+        }
         samples = {
             name: sample_of(first[name], 200) if text else [] for name, text in texts.items()
         }
@@ -103,7 +105,12 @@ class Table:
         self, frame: pl.DataFrame, name: str, usable: np.ndarray, words: set[str]
     ) -> np.ndarray:
         """Its numbers, and the codes of any `words`, which it adds to."""
-        column = read_column(frame[name], self._spellings[name])
+        is_state = name in self.roles.states and frame[name].dtype == pl.String
+        column = (
+            read_switches(frame[name])
+            if is_state
+            else read_column(frame[name], self._spellings[name])
+        )
         values, unreadable = column.to_numpy(), column.is_null().to_numpy() & usable
         may_have_words = self._takes_words and self._times and name != self.roles.label
         if (

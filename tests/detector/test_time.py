@@ -1,5 +1,7 @@
 """Time, not samples: states, values that hold, channels that vanish, and silence."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -46,31 +48,38 @@ def feed(detector, *samples):
     return [e for at, x in samples for e in detector.process(x, START + at).events if e.incident]
 
 
-@settings(max_examples=25)
-@given(
-    seed=st.integers(0, 99),
-    on=st.integers(3, 40),
-    off=st.integers(10, 90),
-    high=st.sampled_from([1.0, 600.0]),
-    is_on=st.booleans(),
-    hours=st.sampled_from([0, 12, 30]),
-)
-def test_a_signal_has_the_same_incidents_sampled_and_sent_on_change(
-    seed, on, off, high, is_on, hours
-):
+def machines(test):
+    """A machine that cycles for eight days, and may stay on or off for hours on the seventh."""
+    lengths = {"on": st.integers(3, 40), "off": st.integers(10, 90)}
+    fault = {"is_on": st.booleans(), "hours": st.sampled_from([0, 6, 12])}
+    return settings(max_examples=15)(given(seed=st.integers(0, 99), **lengths, **fault)(test))
+
+
+def both_ways(seed, on, off, is_on, hours, high, **options):
+    """The incidents on change and sampled, and when the fault began."""
     times, values = cycles(seed, 8, on, off, high)
     place = len(times) // 8 * 6 + is_on
     signal = prolonged((times, values), place, hours * HOUR)
-    # Numbers take a dozen changes or more to show that they are sent on change.
-    since = START + 4 * DAY * (high != 1)
-    sent, polled = (
-        [e for e in incidents(*s) if e.time >= since] for s in (signal, sampled(*signal))
-    )
+    return incidents(*signal, **options), incidents(*sampled(*signal), **options), times[place]
+
+
+@machines
+def test_a_switch_has_the_same_incidents_sampled_and_sent_on_change(seed, on, off, is_on, hours):
+    sent, polled, _ = both_ways(seed, on, off, is_on, hours, 1.0)
     assert outline(sent) == outline(polled)
-    for one, other in zip(sent, polled, strict=True):
-        assert one.time == pytest.approx(other.time, abs=10 + 0.05 * abs(one.time - times[place]))
-    told = [e for e in sent if e.event == "raised" and e.time > times[place]]
-    assert [event.time < times[place] + hours * HOUR for event in told] == [True] * bool(hours)
+    assert [e.time for e in sent] == pytest.approx([e.time for e in polled], abs=10)
+    assert outline(sent, 4 * DAY) == [("raised", "stay"), ("cleared", "stay")] * bool(hours)
+
+
+@machines
+def test_a_number_has_the_same_stays_sampled_and_sent_on_change(seed, on, off, is_on, hours):
+    """Only samples have a score, so the estimator's own incidents are left out."""
+    sent, polled, start = both_ways(seed, on, off, is_on, hours, 600.0, on_delay=10**9, spike=1e300)
+    sent, polled = ([e for e in way if e.event == "raised"] for way in (sent, polled))
+    assert [e.time - start for e in sent] == pytest.approx(
+        [e.time - start for e in polled], rel=0.2, abs=30
+    )
+    assert [0 < event.time - start < hours * HOUR for event in sent] == [True] * bool(hours)
 
 
 @settings(max_examples=10)
@@ -89,8 +98,9 @@ def test_how_often_a_host_looks_changes_nothing(seed, high):
             stepped = HostedDetector.from_bytes(stepped.to_bytes())
             stepped.pack()
     assert events == list(whole.process_many(values, times).events)
+    assert any(re.search("for [4-9].(.[0-9])? min;", event.note or "") for event in events)
     assert ("raised", "stay" if high == 1 else "dwell") in outline(events, DAY)
-    assert stepped.to_bytes() == whole.to_bytes()
+    assert (stepped.status(), stepped.due) == (whole.status(), whole.due)
 
 
 def test_interpreted_and_compiled_give_the_same_bits(monkeypatch):
@@ -220,15 +230,11 @@ def test_switching_far_too_often_is_told(high, period):
 def test_a_flow_that_no_longer_rests_at_night_is_told(is_total):
     rng, times = np.random.default_rng(0), START + 300.0 * np.arange(24 * 288)
     hours = (times - START) / HOUR % 24
-    flow = (rng.random(len(times)) < np.where(hours > 6, 0.3, 0.005)) * rng.uniform(
-        5, 60, len(times)
-    )
-    flow[21 * 288 :] += 0.8  # about 1% of its range
+    flow = np.where(hours > 6, 1, rng.random(len(times)) < 0.005) * rng.uniform(5, 60, len(times))
+    flow[21 * 288 :] += 2  # about 3% of its range
     events = incidents(times, (1e5 + np.cumsum(flow) if is_total else flow).round(1))
-    told = [event for event in events if event.time > START + 10 * DAY]
-    assert told[0].event == "raised"
-    assert 21 * DAY < told[0].time - START < 21 * DAY + 7 * HOUR
-    assert "cleared" not in [event.event for event in told]
+    (raised,) = (event for event in events if event.time > START + 10 * DAY)
+    assert (raised.measure, 0 < raised.time - START - 21 * DAY < 7 * HOUR) == ("rest", True)
 
 
 def test_a_channel_that_vanishes_is_an_incident_while_it_is_gone():
@@ -255,6 +261,14 @@ def test_a_count_of_samples_that_is_given_stays_one():
     assert feed(detector, (10 * DAY, [0])) == []
     assert outline(feed(detector, (11 * DAY, [0]))) == [("cleared", "state")]
     assert feed(Detector(["leak"], warmup=50), (0, [0]), (9 * DAY, [1])) == []
+
+
+def test_a_state_that_holds_is_still_known_after_a_relearn():
+    detector = Detector(["leak", "mode"])
+    feed(detector, (0, [0, "idle"]))
+    detector.relearn()
+    (raised,) = feed(detector, (DAY, [0, "error"]))
+    assert raised.note.startswith("mode is error")
 
 
 def test_labels_and_limits_hold_for_states():

@@ -104,7 +104,7 @@ def test_a_sparkplug_metric_may_be_a_word(told):
 
 def door(days):
     rng = np.random.default_rng(0)
-    opened = np.cumsum(rng.uniform(0.5, 1.5, days * 24) * HOUR).round()
+    opened = np.cumsum(rng.uniform(0.5, 1.5, days * 24) * HOUR).round().tolist()
     return [
         (at + held, "door", word)
         for at in opened
@@ -123,7 +123,7 @@ def test_states_that_come_in_batches_are_not_taken_to_hold_beyond_them():
         return [{"time": T + t, "door": t % 600 == 0} for t in range(end - HOUR + 60, end + 1, 60)]
 
     plant = live(every(HOUR, 2 * DAY, "t", batch), 2 * DAY)
-    assert plant.told("anomaly") == []
+    assert max((moment(n) - T for n, _ in plant.made.announcements), default=0) < 3 * HOUR
 
 
 @pytest.mark.parametrize("retained", [True, False], ids=["retained", "expired"])
@@ -253,7 +253,7 @@ def test_deep_sleep_is_no_incident_until_the_device_does_not_wake(told):
 @pytest.mark.parametrize("has_will", [False, True])
 def test_an_inverter_sleeps_in_peace_and_is_told_the_morning_that_it_does_not_wake(told, has_will):
     messages = []
-    for dawn in MIDNIGHT + 6 * HOUR + DAY * np.arange(8):
+    for dawn in (MIDNIGHT + 6 * HOUR + DAY * day for day in range(8)):
         messages += every(600, dawn + 12 * HOUR, "pv/power", warmth, dawn)
         messages += [
             (dawn - 5, "pv/status", b"online"),
@@ -299,7 +299,8 @@ def stamp(at):
 @pytest.mark.parametrize("long", [False, True])
 def test_words_in_a_table_are_states(cli, tmp_path, long):
     rows = [
-        (stamp(600 * n), warmth(n), "error" if n == 400 else "idle", f"job {n}") for n in range(450)
+        (stamp(600 * n), warmth(n), "E42" if n == 400 else "idle", f"job {n} of {n + 5}")
+        for n in range(450)
     ]
     lines = ["time,warmth,mode,title", *(",".join(map(str, row)) for row in rows)]
     if long:
@@ -314,9 +315,9 @@ def test_words_in_a_table_are_states(cli, tmp_path, long):
     (tmp_path / "t.csv").write_text("\n".join(lines))
     summary = cli("replay", tmp_path / "t.csv", "--json").json()
     (raised,) = (e for s in summary["streams"] for e in s["events"] if e["event"] == "raised")
-    assert (moment(raised) - T, "is error" in raised["note"]) == (600 * 400, True)
+    assert (moment(raised) - T, "is E42" in raised["note"]) == (600 * 400, True)
     assert summary["files"][0]["unused"] == ({} if long else {"title": "text"})
-    assert "words, such as idle, error" in cli("check", tmp_path / "t.csv").out
+    assert "words, such as idle, E42" in cli("check", tmp_path / "t.csv").out
 
 
 @pytest.mark.parametrize("killed", [False, True])

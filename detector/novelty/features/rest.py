@@ -1,7 +1,7 @@
 """A flow that always rested at some time of day, and no longer does: the minimum night flow.
 
 An hour is at rest if its mean is a small share of the channel's. The statistic is the least mean of
-the last few hours that were at rest, or usually are.
+the hours of half a day. It can rise only if those took in the hours that are usually at rest.
 """
 
 import math
@@ -20,13 +20,15 @@ from detector.novelty.symptom import Condition, Symptom
 from detector.prepare import FARTHEST
 from detector.times import HOUR
 
+RECENT = HOURS // 2
+
 
 @state
 class Rest(Feature):
     """The open `hour` has this `total` over a `count` of readings. So many `hours` had this `mean`.
 
     Each hour of the day has been at rest on a `share` of the days. `recent` has the means of the
-    last few that count, and `least` is the statistic, or 0 for a channel that has no such habit.
+    last hours, and `least` is the statistic, or 0 for a channel that has no such habit.
     """
 
     name, cells, sizes = "rest", 1, True
@@ -44,7 +46,7 @@ class Rest(Feature):
     @classmethod
     def blank(cls, channels: int) -> Self:
         vectors = {n: np.zeros(channels) for n, hint in cls.stored.items() if hint is Vector}
-        share, recent = np.zeros((channels, HOURS)), np.zeros((channels, RESTS))
+        share, recent = np.zeros((channels, HOURS)), np.zeros((channels, RECENT))
         memory = Memory.blank(channels, cls.cells, cls.sizes)
         return cls(memory=memory, share=share, recent=recent, hour=0, **vectors)
 
@@ -82,8 +84,8 @@ class Rest(Feature):
 
     def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
         return (
-            f"{name} no longer comes to rest: in the last {RESTS} hours in which it usually does, "
-            f"it has averaged {self.least[j]:.3g} or more"
+            f"{name} no longer comes to rest: it has averaged {self.least[j]:.3g} or more in "
+            f"each of {RECENT} hours, in some of which it is usually near 0"
         )
 
     @subroutine
@@ -92,30 +94,27 @@ class Rest(Feature):
             return
         mean, hour = self.total[j] / self.count[j], self.hour % HOURS
         self.total[j] = self.count[j] = 0.0
-        is_at_rest = mean <= SHARE * self.mean[j]
-        if is_at_rest or self.share[j, hour] > USUALLY:
-            for i in range(RESTS - 1):
-                self.recent[j, i] = self.recent[j, i + 1]
-            self.recent[j, RESTS - 1] = mean
         if self.least[j] <= self.memory.edge[j, 0]:  # or a fault would wear the habit off
-            self.hours[j] = min(self.hours[j] + 1, HABIT * HOURS)
-            self.mean[j] += (mean - self.mean[j]) / self.hours[j]
-            days = math.ceil(self.hours[j] / HOURS)
-            self.share[j, hour] += (is_at_rest - self.share[j, hour]) / days
-        least = math.inf
-        for i in range(RESTS):
-            least = min(least, self.recent[j, i])
-        self.least[j] = max(least, TRICKLE * self.mean[j]) * self._has_habit(readings, j)
-        if not self.least[j]:
+            self._learn(j, hour, mean)
+        least = self.recent[j, self.hour % RECENT] = mean
+        resting = busy = missed = 0
+        for i in range(HOURS):
+            share = self.share[j, (hour + HOURS - i) % HOURS]
+            resting, busy = resting + (share > USUALLY), busy + (share < 0.5)
+            if i < RECENT:
+                least, missed = min(least, self.recent[j, i]), missed + (share > USUALLY)
+        if missed < min(resting, RESTS):
+            least = min(self.least[j], mean)
+        has_floor = abs(readings.low[j]) <= FLOOR * readings.span(j)
+        if has_floor and min(resting, busy) > 1 and self.hours[j] > FEWEST_DAYS * HOURS:
+            self.least[j] = max(least, TRICKLE * self.mean[j])
+        else:
+            self.least[j] = 0.0
             self.memory.lack(j, 0)
 
     @subroutine
-    def _has_habit(self, readings: Readings, j: int) -> bool:
-        """Of resting near 0 at some hours, and of being busy at others."""
-        resting = busy = 0
-        for hour in range(HOURS):
-            resting += self.share[j, hour] > USUALLY
-            busy += self.share[j, hour] < 0.5
-        has_floor = abs(readings.low[j]) <= FLOOR * readings.span(j)
-        is_old = self.hours[j] > FEWEST_DAYS * HOURS
-        return bool(is_old and has_floor and resting > 1 and busy > 1)
+    def _learn(self, j: int, hour: int, mean: float) -> None:
+        is_at_rest = mean <= SHARE * self.mean[j]
+        self.hours[j] = min(self.hours[j] + 1, HABIT * HOURS)
+        self.mean[j] += (mean - self.mean[j]) / self.hours[j]
+        self.share[j, hour] += (is_at_rest - self.share[j, hour]) / math.ceil(self.hours[j] / HOURS)

@@ -8,6 +8,7 @@ After that the number tells.
 """
 
 import math
+from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
@@ -57,6 +58,12 @@ class Unseen(StateFeature):
                 self.adopt(readings, j, 0)
             if self.gravity[j] and states.has(j):
                 self.show(j, states.slot[j], self.gravity[j])
+
+    def presume(self, j: int, seconds: float, familiar: Iterable[int]) -> None:
+        """A switch has been watched for so long in some other way, and these values were usual."""
+        self.head_start[j] = seconds
+        for slot in familiar:
+            self.lapses[j, slot], self.was_familiar[j, slot] = MEMORY, True
 
     def age(self, readings: Readings, seconds: float) -> None:
         self.head_start[readings.states.slot >= 0] += seconds
@@ -109,9 +116,7 @@ class Unseen(StateFeature):
     def _enter(self, readings: Readings, j: int) -> None:
         states = readings.states
         slot, before, now = states.slot[j], states.before[j], states.now
-        if before < 0:
-            self._take_over(readings, j)
-        elif not self.gravity[j]:
+        if before >= 0 and not self.gravity[j]:
             lapses = now + min(GROSS * GROSS * states.stayed[j], MEMORY)
             self.lapses[j, before] = max(self.lapses[j, before], lapses)
         age = self._age_at_entry(readings, j)
@@ -127,16 +132,6 @@ class Unseen(StateFeature):
             self.adopt(readings, j, 0)
         if since >= min(age / BLOCKS, DAY / 4):  # a contact that bounces is seen once
             self.sightings[j, slot], self.sighted[j, slot] = sightings + 1, now
-
-    @subroutine
-    def _take_over(self, readings: Readings, j: int) -> None:
-        """A switch that has been watched as a number knows what was familiar to it then."""
-        if readings.low[j] <= readings.high[j]:
-            self.head_start[j] = readings.count[j] * readings.period
-            for slot in range(2):
-                if readings.low[j] <= slot <= readings.high[j]:
-                    self.lapses[j, slot] = readings.states.now + MEMORY
-                    self.was_familiar[j, slot] = True
 
 
 @compiled
