@@ -377,6 +377,10 @@ class HostedDetector(Detector):
     def may_fall_silent(self) -> bool:
         return pipeline.may_fall_silent(self._stream)
 
+    def set_hazards(self, channels: Iterable[str]) -> None:
+        """These warn of something like smoke, which is never usual."""
+        self._stream.set_hazards([self._names.index(name) for name in channels])
+
     def spell(self, words: Collection[str]) -> None:
         """The codes of these are about to come."""
         self._stream.spell(words)

@@ -34,7 +34,8 @@ def test_a_package_imports_only_what_it_may(package):
 
 
 STAGES = ["compiled", "plant", "prepare", "incidents", "learning", "estimate", "measures"]
-STAGES += ["threshold", "novelty", "knowledge", "decision", "settings", "pipeline", "snapshot"]
+STAGES += ["threshold", "novelty", "knowledge", "decision", "silence", "settings", "pipeline"]
+STAGES += ["snapshot"]
 
 
 @pytest.mark.parametrize("stage", [stage for stage in STAGES if stage != "settings"])

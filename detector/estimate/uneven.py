@@ -75,10 +75,8 @@ class Uneven(State):
     @subroutine
     def predict(self, sample: Floats, time: float, expected: Floats) -> None:
         """Write ŷ, given a sample's outputs and then any inputs."""
-        step, p = (
-            max(time - self.time, 0.0) if abs(time - self.time) < HUGE else self.period,
-            len(expected),
-        )
+        passed, p = time - self.time, len(expected)
+        step = max(passed, 0.0) if abs(passed) < HUGE else self.period
         self._propagate(0.0 if self.is_cold else step)
         for j in range(len(self.u)):
             given = sample[p + j] if p + j < len(sample) else _dot(self.K[j], self.prior_x)
@@ -105,11 +103,8 @@ class Uneven(State):
     @subroutine
     def advance(self, time: float, is_believed: bool) -> None:
         """After `predict`, and if the sample `is_believed`, after `condition`."""
-        n = len(self.x)
-        self.time, self.is_cold = (
-            self.time if time < self.time else time,
-            self.is_cold and not is_believed,
-        )
+        n, self.time = len(self.x), self.time if time < self.time else time
+        self.is_cold = self.is_cold and not is_believed
         for j in range(len(self.u)):
             self.u[j] = self.prior_u[j]
         for i in range(n):

@@ -57,10 +57,8 @@ class Knowledge(State):
             reading = row[watch.column]
             weight = 1.0 if novelty is None else novelty.weight(watch.column)
             if weight:
-                error, quiet = (
-                    reading - expected[watch.column],
-                    weight if is_timed else 1.0 * is_sample,
-                )
+                error = reading - expected[watch.column]
+                quiet = weight if is_timed else 1.0 * is_sample
                 watch.advance(reading, error, time, stretch, novelty, weight, quiet)
             watch.lapse(off_delay)
             active |= watch.is_active()

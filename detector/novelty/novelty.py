@@ -64,9 +64,7 @@ class Novelty(State):
         p, durations = len(self.readings.count), self.durations
         kinds = {name: kind for name, kind in FEATURES.items() if kind not in TIMED}
         self.by_name = {n: self.by_name.get(n) or kind.blank(p) for n, kind in kinds.items()}
-        timed = {
-            each.name: each for each in (durations.unseen, durations.stay, durations.switching)
-        }
+        timed = {f.name: f for f in (durations.unseen, durations.stay, durations.switching)}
         self.counted = tuple(self.by_name.values())
         self.features = tuple((self.by_name | timed)[name] for name in FEATURES)
         named = (
@@ -115,10 +113,8 @@ class Novelty(State):
     ) -> None:
         """Take a sample with the estimator's verdict on it, or a step with the values that hold."""
         readings, durations, is_timed = self.readings, self.durations, not math.isnan(time)
-        self.has_aged, self.elapsed = (
-            False,
-            hold.elapsed if is_timed else TICK * (readings.states.count > 0),
-        )
+        self.has_aged = False
+        self.elapsed = hold.elapsed if is_timed else TICK * (readings.states.count > 0)
         durations.pass_time(readings, self.elapsed)
         readings.attend(row, not hold.is_step)
         self.ticks = hold.ticks if self.holds_numbers(hold) else 1.0 - hold.is_step

@@ -70,10 +70,8 @@ class Block(Job):
             return self._run_warming(start, stop)
         for t in range(start, stop):
             row, time, due = self.rows[t], self.times[t], False
-            if (
-                not (baseline.knows(time) and self._is_ready(t))
-                or stream.threshold.backlog.must_grow()
-            ):
+            is_ready = baseline.knows(time) and self._is_ready(t)
+            if not is_ready or stream.threshold.backlog.must_grow():
                 return t, False
             baseline.evaluate(row, time)
             fit.sample.read(row, baseline.values)

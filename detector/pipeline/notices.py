@@ -51,11 +51,8 @@ def _cause(block: Block, t: int, k: int) -> tuple[str, str, tuple[Blame, ...], s
     if stream.knowledge and episode.is_forced():
         value, expected = float(block.rows[t, k]), float(block.expected[t, k])
         value = value if abs(value) < HUGE else episode.extreme
-        shown = (
-            novelty.readings.states.name(k)
-            if novelty and is_word(stream.hold.row[k]) and novelty.has_state(k)
-            else value
-        )
+        has_word = novelty and novelty.has_state(k) and is_word(stream.hold.row[k])
+        shown = novelty.readings.states.name(k) if novelty and has_word else value
         name, note = stream.knowledge.describe(k, stream.channels[k], shown)
         expected = expected if math.isfinite(expected) else value
         return "anomaly", name, (Blame(stream.channels[k], value, expected, 1.0),), note

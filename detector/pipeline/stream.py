@@ -40,7 +40,8 @@ STEPS = 300  # about the most between two samples
 class Stream(State):
     """`fit` is None while no sample can be judged, and `novelty` where nothing becomes familiar.
 
-    There is `knowledge` from the first limit or incident on, and `silence` if no host tells it.
+    There is `knowledge` from the first limit or incident on, and `silence` if no host tells it. A
+    host may name the columns that are `hazards`.
     """
 
     channels: list[str]
@@ -61,6 +62,7 @@ class Stream(State):
     knowledge: Knowledge | None = None
     collection: Collection | None = None
     silence: Silence | None = None
+    hazards: list[int] = field(default_factory=list)
     may_relearn: bool = derived(False)
 
     def __post_init__(self) -> None:
@@ -318,6 +320,7 @@ class Stream(State):
             is_early = not (fit or (self.has_only_words and self.pace.samples >= settings.warmup))
             is_muted = is_early and not settings.early_warning
             self.novelty.configure(settings.memory, self.period, cycle, is_muted)
+            self.novelty.durations.unseen.configure(self.hazards)
         if season := self.baseline.season:
             season.configure(settings.freeze, relearns=settings.new_normal != "never")
         if fit:
@@ -330,6 +333,11 @@ class Stream(State):
         """Nobody knows what held until then. It is no stay, but the stream is that much older."""
         if (lost := self.hold.skip(time)) and self.novelty:
             self.novelty.durations.unseen.age(self.novelty.readings, lost)
+
+    def set_hazards(self, hazards: list[int]) -> None:
+        if hazards != self.hazards:
+            self.hazards = hazards
+            self.configure()
 
     def listen(self, tells_silence: bool) -> None:
         if tells_silence != (self.silence is not None):

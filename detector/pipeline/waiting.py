@@ -63,10 +63,8 @@ def before(block: Block, t: int) -> list[Event] | None:
 
 def may_fall_silent(stream: Stream) -> bool:
     """Not if its silence only says that a state holds, nor if that has just been told as a stay."""
-    states, changes = (
-        stream.novelty.readings.states if stream.novelty else None,
-        stream.hold.on_change,
-    )
+    states = stream.novelty.readings.states if stream.novelty else None
+    changes = stream.hold.on_change
     if states and states.count and not (states.numbers or changes.has_heartbeat):
         return False
     return not (changes.is_so and stream.hold.is_step and stream.incidents.raised)

@@ -78,9 +78,8 @@ class Hold(State):
     def plan(self, wait: float, longest: float) -> None:
         """The next step is in so many seconds, unless a value would have held beyond `longest`."""
         due = self.time + wait
-        self.due = (
-            due if self.time < due and due - self.since <= min(longest, LONGEST) else math.inf
-        )
+        holds = self.time < due and due - self.since <= min(longest, LONGEST)
+        self.due = due if holds else math.inf
 
     def release(self) -> None:
         """Nothing holds until the next sample."""

@@ -45,7 +45,7 @@ class Presence(State):
 
     @compiled
     def has_others(self, row: Floats, or_numbers: bool) -> bool:
-        """Whether a row has a word in a column that the model lacks."""
+        """Whether a row has a word, `or_numbers`, in a column that the model lacks."""
         for i in range(len(self.unmodelled)):
             value = row[self.unmodelled[i]]
             if is_word(value) or (or_numbers and abs(value) < HUGE):

@@ -12,28 +12,29 @@ def find_switches(stream: Stream) -> None:
     novelty, collection, pace = stream.novelty, stream.collection, stream.pace
     if novelty is None or np.isnan(pace.last):
         return
-    readings, last, known = novelty.readings, np.full(len(stream.channels), np.nan), {}
+    readings, last = novelty.readings, np.full(len(stream.channels), np.nan)
     table = collection.rows[: collection.count] if collection and not stream.fit else None
+    known: dict[int, tuple[float, list[int]]] = {}
     for j in np.flatnonzero(readings.judged).tolist():
         if table is not None:
             times, values = table[np.isfinite(table[:, [0, 1 + j]]).all(axis=1)][:, [0, 1 + j]].T
             age, usual = pace.last - times.min(initial=pace.last), _usual(times, values, pace.last)
+        elif readings.count[j]:
+            usual = [readings.origin[j], readings.origin[j] + readings.width[j]]
+            values = np.r_[readings.resolution[j], usual, readings.earlier[j, ::-1]]
+            age = readings.count[j] * pace.seconds()
         else:
-            ends = [readings.origin[j], readings.origin[j] + readings.width[j]]
-            values = np.r_[readings.resolution[j], ends, readings.earlier[j, ::-1]][
-                : 7 * (readings.count[j] > 0)
-            ]
-            age, usual = readings.count[j] * pace.seconds(), ends
+            continue
         if not np.isin(values, [0, 1]).all():
             readings.states.rule_out(j)
         elif len(values):
-            last[j], known[j] = values[-1], (age, map(int, usual))
+            last[j], known[j] = values[-1], (age, [int(value) for value in usual])
     if known:
         stream.hold.take(last, pace.last, True)
         stream.make_room()
         assert stream.novelty is not None
-        for j, (age, usual) in known.items():
-            stream.novelty.durations.unseen.presume(j, age, usual)
+        for j, (age, slots) in known.items():
+            stream.novelty.durations.unseen.presume(j, age, slots)
         stream.take_up_states()
 
 

@@ -16,10 +16,7 @@ from detector.prepare import Hold, Totals
 from detector.snapshot.fields import Tree, array, to_tree
 from detector.snapshot.moves import follow_moves
 
-NEW_NORMAL, OFF_DELAY = (
-    1000,
-    10,
-)  # its defaults, which it could not tell from given ones
+NEW_NORMAL, OFF_DELAY = 1000, 10  # its defaults, which it could not tell from given ones
 KINDS = {"noise": 1 << Kind.NOISE, "dwell": 1 << Kind.STAY, "frozen": -1}
 
 

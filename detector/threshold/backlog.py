@@ -67,17 +67,17 @@ class Backlog(State):
 
     @compiled
     def is_due(self, rate: float) -> bool:
-        alarming = (
-            self.alarms > EXCESS_ALARMS + 2 * rate * self.count and self.count > self.guard + GUARD
+        alarming, ripe = (
+            self.alarms > EXCESS_ALARMS + 2 * rate * self.count,
+            self.count - self.guard,
         )
-        return alarming or self.count >= self.interval + self.guard
+        return (alarming and ripe > GUARD) or ripe >= self.interval
 
     def is_nearly_due(self, rate: float) -> bool:
         """Whether one more statistic could make it due."""
         alarming = self.alarms + 1 > EXCESS_ALARMS + 2 * rate * self.count
-        return self.count + 1 >= self.guard + (
-            min(GUARD + 1, self.interval) if alarming else self.interval
-        )
+        ripe = self.count + 1 - self.guard
+        return (alarming and ripe > GUARD) or ripe >= self.interval
 
     def take(self) -> Floats:
         """All but the guard."""

@@ -48,9 +48,8 @@ class Found:
         for name, column in zip(block.channels, block.values.T, strict=True):
             if (is_word := are_words(column)).any():
                 words = (spelled[code] for code in column[is_word].tolist())
-                self.words[name] = [*dict.fromkeys([*self.words.get(name, ()), *words])][
-                    :SHOWN_WORDS
-                ]
+                different = dict.fromkeys([*self.words.get(name, ()), *words])
+                self.words[name] = list(different)[:SHOWN_WORDS]
                 if not ((column == column) & ~is_word).any():
                     continue
             count, low, high = self.channels.get(name, (0, math.inf, -math.inf))

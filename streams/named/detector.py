@@ -18,6 +18,7 @@ from detector.silence import silent
 from detector.verdicts import Outcome
 from streams.config import StreamConfig
 from streams.payloads.limits import too_many_channels
+from streams.roles import hints
 from streams.samples import MAX_CHANNELS, Block, Lapse
 from streams.text import format_time
 
@@ -70,7 +71,9 @@ class NamedDetector:
 
     def configure(self, config: StreamConfig) -> None:
         """Take the channels' limits, also for those that are added later."""
-        self.detector.set_limits(config.limits(self.detector.channels))
+        channels = self.detector.channels
+        self.detector.set_limits(config.limits(channels))
+        self.detector.set_hazards(name for name in channels if hints.hazard(name, self.name))
         self._config = config
 
     def add_channel(self, name: str) -> None:
@@ -104,12 +107,10 @@ class NamedDetector:
         return events
 
     def end_silence(self, time: float, note: str, outcome: Outcome) -> list[Event]:
-        was_silent, self.is_silent = self.is_silent, False
-        return (
-            [silent(self.detector.status(), self.silences, time, note, outcome)]
-            if was_silent
-            else []
-        )
+        if not self.is_silent:
+            return []
+        self.is_silent = False
+        return [silent(self.detector.status(), self.silences, time, note, outcome)]
 
     def aligned(self, block: Block) -> np.ndarray:
         """The block's values in the order of the detector's channels."""

@@ -58,19 +58,8 @@ class Decoder:
         form, fields, scope = self._plan(topic, arrival is not None)
         is_announced = scope is not None or (form != "skip" and payload[:1] in b'oO"')
         if is_announced and (is_up := availability.is_online(topic, payload)) is not None:
-            copy = _copy("", retained, False)
-            return [
-                Reading(
-                    topic,
-                    None,
-                    {},
-                    topic,
-                    copy=copy,
-                    gone=not is_up,
-                    back=is_up,
-                    scope=scope or topic,
-                )
-            ]
+            said = Reading(topic, None, {}, topic, gone=not is_up, back=is_up, scope=scope or topic)
+            return [replace(said, copy="retained") if retained else said]
         if form == "skip" or (retained and form == "sparkplug"):
             return []
         if len(payload) > MAX_BYTES:

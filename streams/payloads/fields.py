@@ -141,11 +141,8 @@ class Fields:
                 return epoch(value)
             if isinstance(value, str) and len(value) < 100:
                 time = parse_time(value, self._zone, self._order)
-                return (
-                    None
-                    if self._have_arrivals and time < CALENDAR_FROM and _EPOCH.search(value)
-                    else time
-                )
+                is_unset = self._have_arrivals and time < CALENDAR_FROM and _EPOCH.search(value)
+                return None if is_unset else time
         except AmbiguousDate:
             raise PayloadError(AMBIGUOUS, excerpt(value)) from None
         except ValueError:

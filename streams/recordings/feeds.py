@@ -92,7 +92,7 @@ class _Feed:
         # Lines of a file that no broker has carried are rows, and equal rows are kept.
         if arrival is not None or reading.copy or not reading.values:
             case, ruled = self._timeline.admit(reading, arrival)
-            time = ruled if case is Case.UNSET else time
+            time = ruled if case is Case.ABSURD and ruled is not None else time
             if arrival is not None and (case.alive or reading.copy != "retained"):
                 self._hear(case, ruled, arrival)
             if not case.judged and case is not Case.LATE:
@@ -100,12 +100,10 @@ class _Feed:
                     problems.add("messages with no new reading skipped", place)
                 return None
         values = self._channels_of(reading, place)
-        self._samples += bool(values)
-        return (
-            Reading(reading.stream, time, values, reading.topic, words=reading.words)
-            if values
-            else None
-        )
+        if not values:
+            return None
+        self._samples += 1
+        return Reading(reading.stream, time, values, reading.topic, words=reading.words)
 
     def pass_time(self, now: float) -> None:
         while self.watchdog and (due := self.watchdog.due(-math.inf, 0.0, now)) < now:

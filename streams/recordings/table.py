@@ -105,19 +105,14 @@ class Table:
         self, frame: pl.DataFrame, name: str, usable: np.ndarray, words: set[str]
     ) -> np.ndarray:
         """Its numbers, and the codes of any `words`, which it adds to."""
-        is_state = name in self.roles.states and frame[name].dtype == pl.String
-        column = (
-            read_switches(frame[name])
-            if is_state
-            else read_column(frame[name], self._spellings[name])
-        )
+        if name in self.roles.states and frame[name].dtype == pl.String:
+            column = read_switches(frame[name])
+        else:
+            column = read_column(frame[name], self._spellings[name])
         values, unreadable = column.to_numpy(), column.is_null().to_numpy() & usable
         may_have_words = self._takes_words and self._times and name != self.roles.label
-        if (
-            may_have_words
-            and frame[name].dtype == pl.String
-            and (unreadable.any() or hints.trouble(name))
-        ):
+        has_text = frame[name].dtype == pl.String and (unreadable.any() or hints.trouble(name))
+        if may_have_words and has_text:
             values = self._with_words(frame, name, values, usable, words)
         elif not self.roles.identity and ((values != 0) & (values != 1) & (values == values)).any():
             self._numeric.add(("", name))

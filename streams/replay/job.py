@@ -235,10 +235,8 @@ class _Run:
         if rows is None:
             raise ValueError("the training file has no such stream")
         unnamed = numbered(rows.channels) or numbered(first.channels)
-        rows = _with_columns(
-            rows,
-            [n for n, c in zip(first.channels, first.values.T, strict=True) if are_words(c).any()],
-        )
+        with_words = np.flatnonzero(are_words(first.values).any(axis=0))
+        rows = _with_columns(rows, [first.channels[j] for j in with_words])
         places = match(first.channels, rows.channels)
         if unnamed and len(rows.channels) == len(first.channels):
             order = list(range(len(first.channels)))

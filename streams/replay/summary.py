@@ -45,10 +45,8 @@ def lines(summary: dict[str, Any]) -> Iterator[str]:
             yield ""
     if len(summary["streams"]) > 1:
         yield f"All {len(summary['streams'])} streams"
-        told = (
-            f"{summary['incidents']:,} incidents"
-            + f" and {summary['silences']:,} silences" * bool(summary["silences"])
-        )
+        told = f"{summary['incidents']:,} incidents"
+        told += f" and {summary['silences']:,} silences" * bool(summary["silences"])
         yield _row("samples", f"{summary['samples']:,}, with {told}")
         if "labels" in summary:
             yield from _labels(summary["labels"])
@@ -105,13 +103,11 @@ def _stream_lines(stream: dict[str, Any], doubts: list[str]) -> Iterator[str]:
     yield _row("samples", f"{stream['samples']:,}, of which {stream['judged']:,} judged")
     if states := stream["states"]:
         yield _row("states", some([f"{name} is {state}" for name, state in states.items()]))
-    if stream["threshold"] is None and states.keys() >= {*judged}:
-        pass  # states need no model
-    elif stream["threshold"] is None:
+    if stream["threshold"] is None and not states.keys() >= {*judged}:  # states need no model
         yield _row(
             "state", f"still warming up: that takes {stream['warmup']:,} samples (see --warmup)"
         )
-    else:
+    elif stream["threshold"] is not None:
         yield _row(
             "threshold", f"{stream['threshold']:.4g} ({_standing(stream)}, by {stream['solver']})"
         )

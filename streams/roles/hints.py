@@ -44,6 +44,10 @@ _STEPWISE = re.compile(
 )
 _FLAG = re.compile(r"(.* )?(battery|batt?|akku|batterie) ?(ok|low)")
 _TROUBLE = re.compile(r"(.* )?(error|fault|alarm|alert|warning|problem)( (code|state|type|text))?")
+_HAZARD = re.compile(
+    r"(.* )?(leak|leakage|flood|smoke|fire|carbon monoxide)"
+    r"( (sensor|detector|detected|alarm))?( \d+)?( (state|status))?"
+)
 _DESCRIPTION = re.compile(
     r"(.* )?(units?|uom|model|name|manufacturer|vendor|location|ip|ssid|mic|source|src|dst)"
     r"|type|description|comment|notes?|remarks?|label|class|method|region"
@@ -125,6 +129,15 @@ def flag(name: str) -> bool:
 def trouble(name: str) -> bool:
     """A key that is empty while all is well."""
     return bool(_TROUBLE.fullmatch(words(name)))
+
+
+def hazard(name: str, stream: str) -> bool:
+    """What is never well while it is on. A bare value goes by the name of its stream.
+
+    >>> hazard("water_leak", "cellar"), hazard("value", "hall/smoke/state"), hazard("test", "smoke")
+    (True, True, False)
+    """
+    return bool(_HAZARD.fullmatch(words(stream if name in ("value", "state") else name)))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -28,11 +28,10 @@ class Case(enum.Enum):
     REPEATED = "repeated", True, True  # the last time again, with other values
     OVERTAKEN = "overtaken", True, True  # behind a few, in a gap, or sent again by the broker
     LATE = "late", False, True  # further back
-    ABSURD = "absurd", True, True  # over a year from the last time, and so judged with none
-    UNSET = "absurd", True, True, "dated by its arrival"  # the same, from a clock that was right
+    ABSURD = "absurd", True, True  # over a year from the last time, and so not judged by its own
     CLOCK_RESET = "clock reset", True, True  # late or absurd, and so were those before it
 
-    def __init__(self, label: str, judged: bool, alive: bool, *_: str) -> None:
+    def __init__(self, label: str, judged: bool, alive: bool) -> None:
         self.label, self.judged, self.alive = label, judged, alive
 
 
@@ -80,13 +79,9 @@ class Timeline:
             case = Case.NEW
             self._skip(self.newest, time)
             self._count_lost(reading)
-        elif (
-            arrival
-            and abs(self.last - arrival) < YEAR <= abs(time - arrival)
-            and abs(time - self.last) >= YEAR
-        ):
-            self._count_odd(Case.UNSET, reading)
-            return Ruling(Case.UNSET, arrival)
+        elif arrival and self._is_unset(time, arrival):
+            self._count_odd(Case.ABSURD, reading)
+            return Ruling(Case.ABSURD, arrival)
         else:
             case = self._case(time, mark, reading.copy == "redelivered")
             self._count_odd(case, reading)
@@ -95,6 +90,10 @@ class Timeline:
         if case.judged:
             self._remember(time, mark)
         return Ruling(case, time)
+
+    def _is_unset(self, time: float, arrival: float) -> bool:
+        """Whether a clock that was right is now far off."""
+        return abs(self.last - arrival) < YEAR <= min(abs(time - arrival), abs(time - self.last))
 
     def _case(self, time: float, mark: bytes, redelivered: bool) -> Case:
         if self.seen.knows(mark, time):

@@ -85,19 +85,17 @@ class Watchdog:
         rhythm, due, waits = self.rhythm, math.inf, []
         if self.offline and not self.is_announced:
             waits.append((self.down, PATIENCE * self.nap if self._is_napping() else 0.0))
-        if self.is_out:
-            pass
-        elif self._patience is not None:
-            due = max(rhythm.seen, listening_since) + self._patience
-        elif self._reports_changes:  # so only its word that it has no value left is a silence
-            waits.append((rhythm.lifeless_since, SHORTEST))
-        else:
-            waits.append((rhythm.seen, rhythm.limit()))
+        if not self.is_out:
+            if self._patience is not None:
+                due = max(rhythm.seen, listening_since) + self._patience
+            elif self._reports_changes:  # so only its word that it has no value left is a silence
+                waits.append((rhythm.lifeless_since, SHORTEST))
+            else:
+                waits.append((rhythm.seen, rhythm.limit()))
         for since, wait in waits:
             since = max(since, listening_since) if wait else since
-            due = min(
-                due, since + wait if since + wait > now else rhythm.after(since, wait, offset)
-            )
+            end = since + wait if since + wait > now else rhythm.after(since, wait, offset)
+            due = min(due, end)
         return due
 
     def expire(self, due: float, offset: float) -> Lapse:

@@ -91,6 +91,23 @@ def test_a_state_never_seen_is_told_at_once_in_any_format(told, topic, well, ill
     ]
 
 
+@pytest.mark.parametrize(
+    ("topic", "well", "ill", "times"),
+    [
+        ("cellar/leak/state", b"OFF", b"ON", 5),
+        ("kitchen", {"smoke": "clear"}, {"smoke": "detected"}, 5),
+        ("zigbee2mqtt/cellar", {"water_leak": False}, {"water_leak": True}, 5),
+        ("hall/light/state", b"OFF", b"ON", 0),
+    ],
+)
+def test_a_hazard_is_told_however_early_and_often_it_comes(told, topic, well, ill, times):
+    starts = [5, 1800, 2 * HOUR, DAY, 2 * DAY]
+    messages = [(t + after, topic, p) for t in starts for after, p in ((0, ill), (600, well))]
+    events = [e for e in told([(0, topic, well), *messages], 2 * DAY + HOUR) if e[3] == "state"]
+    assert [e[1] for e in events if e[2] == "raised"] == starts[:times]
+    assert [e[1] for e in events if e[2] == "cleared"] == [t + 910 for t in starts[:times]]
+
+
 def test_a_sparkplug_metric_may_be_a_word(told):
     def mode(at, word):
         return sparkplug(T + at, {"name": "Mode", "type": 12, "text": word})

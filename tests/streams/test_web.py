@@ -75,6 +75,16 @@ PAINTED = """() => {
 }"""
 
 
+NOTE_WRITTEN = """{
+  window.written = [];
+  const { fillText } = CanvasRenderingContext2D.prototype;
+  CanvasRenderingContext2D.prototype.fillText = function (text, ...place) {
+    written.push(text);
+    fillText.call(this, text, ...place);
+  };
+}"""
+
+
 def painted(page):
     """The colours that the first chart shows."""
     return set(page.evaluate(PAINTED))
@@ -181,6 +191,35 @@ def test_last_nights_incident_is_marked_normal_after_a_restart(
     page.get_by_role("button", name="Undo the label").click()
     expect(page.get_by_role("button", name="This was normal")).to_be_visible()
     assert "plant/pump" in play(5500, 8000)
+
+
+def test_states_are_labelled_spans(page, client, service, cli, tmp_path):
+    port, start, modes = free_port(), time.time() - 600 * 600, ["docked"] * 120 + ["cleaning"] * 24
+    feed = [
+        {"time": start + 600 * t, "heat": heat, "mode": modes[t % 144], "lid": t % 72 < 9}
+        for t, heat in enumerate(process(600)[:, 0].tolist())
+    ]
+    feed[-20:] = [sample | {"mode": "jammed"} for sample in feed[-20:]]
+    service("--topic", "robot/#", "--http", port, "--silent-after", "never")
+    client.send("robot/all", *feed)
+    client.send("robot/mode", *({"time": x["time"], "mode": x["mode"]} for x in feed))
+    client.await_samples("robot/mode", 600)
+    spans = json.loads(get(port, "/api/history?name=robot/all&from=30d")[1])["states"]
+    assert spans.keys() == {"mode", "lid"}
+    assert spans["mode"][-1] == {"from": feed[-20]["time"], "to": None, "state": "jammed"}
+    pl.DataFrame(feed).write_csv(tmp_path / "robot.csv")
+    assert cli("replay", tmp_path / "robot.csv", "--report", tmp_path / "r.html").status == 0
+
+    page.add_init_script(NOTE_WRITTEN)
+    for name in ("all", "mode"):
+        page.goto(f"http://127.0.0.1:{port}/")
+        page.locator(".attention a", has_text=f"robot/{name}").click()
+        expect(page.locator(".sentence")).to_contain_text("mode is jammed")
+        until(lambda: {"docked", "jammed"} <= set(page.evaluate("written")))
+        look(page, f"states-{name}")
+    page.goto((tmp_path / "r.html").as_uri())
+    until(lambda: {"docked", "off"} <= set(page.evaluate("written")))
+    look(page, "states-report")
 
 
 def test_only_this_page_may_change_things_and_only_if_it_is_let(client, service):

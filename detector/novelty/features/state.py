@@ -4,7 +4,7 @@ What was long absent must be long present to be familiar. So a state that first 
 seen on more occasions, or else last for as long as the channel had been without it.
 
 A switch that only says whether a number is 0, as a pump's status does of its flow, is news once.
-After that the number tells.
+After that the number tells. A hazard's, such as smoke, is news however early and often it comes.
 """
 
 import math
@@ -19,6 +19,7 @@ from detector.constants import BLOCKS, GROSS, MEMORY, SIGHTINGS, TICK
 from detector.novelty.features.feature import StateFeature
 from detector.novelty.memory import Memory
 from detector.novelty.readings import Readings
+from detector.novelty.states import SWITCH
 from detector.novelty.symptom import Kind, Symptom
 from detector.times import DAY, HOUR, duration
 
@@ -40,6 +41,7 @@ class Unseen(StateFeature):
     was_familiar: Matrix
     gravity: Vector
     has_come: Vector
+    is_hazard: Vector
     head_start: Vector  # the seconds of a channel's age in which its states were not watched
 
     @classmethod
@@ -47,6 +49,9 @@ class Unseen(StateFeature):
         tables = {n: np.zeros((channels, slots)) for n, t in cls.stored.items() if t is Matrix}
         vectors = {n: np.zeros(channels) for n, t in cls.stored.items() if t is Vector}
         return cls(memory=Memory.blank(channels, 0, cls.sizes), **tables, **vectors)
+
+    def configure(self, hazards: list[int]) -> None:
+        self.is_hazard[:] = np.isin(np.arange(len(self.is_hazard)), hazards)
 
     @subroutine
     def prepare(self, readings: Readings) -> None:
@@ -71,7 +76,8 @@ class Unseen(StateFeature):
     @compiled
     def patience(self, readings: Readings, j: int) -> float:
         """The stay after which an unfamiliar state is the new normal."""
-        return min(self._age_at_entry(readings, j), MEMORY / 2)
+        age = math.inf if self._is_alarming(readings, j) else self._age_at_entry(readings, j)
+        return min(age, MEMORY / 2)
 
     @subroutine
     def alternates(self, j: int) -> bool:
@@ -108,6 +114,13 @@ class Unseen(StateFeature):
         return f"{name} is {readings.states.name(j)}, which it has {how} been in {watched}"
 
     @compiled
+    def _is_alarming(self, readings: Readings, j: int) -> bool:
+        """Whether a hazard's channel has moved to a state other than off, or its first word."""
+        slot = readings.states.slot[j]
+        has_moved = self.is_hazard[j] > 0 and readings.states.before[j] >= 0
+        return bool(has_moved and slot != 0 and slot != SWITCH)
+
+    @compiled
     def _age_at_entry(self, readings: Readings, j: int) -> float:
         states = readings.states
         return states.entered[j] - states.born[j] + self.head_start[j]  # type: ignore[no-any-return]
@@ -125,10 +138,11 @@ class Unseen(StateFeature):
             self.sightings[j, slot] = self.lapses[j, slot] = self.was_familiar[j, slot] = 0.0
         since = now - self.sighted[j, slot]
         sightings = self.sightings[j, slot] * math.exp(-since / MEMORY)
-        is_usual = sightings > _enough(self.first[j, slot]) or now < self.lapses[j, slot]
         self.has_come[j], self.gravity[j] = sightings > 0, GROSS * max(age / HOUR, 1.0) ** 0.25
+        is_usual = sightings > _enough(self.first[j, slot])
         is_usual |= self.has_come[j] > 0 and states.follows_a_number(j)
-        if is_usual or (age < HOUR and readings.samples * TICK < HOUR):
+        is_usual |= age < HOUR and readings.samples * TICK < HOUR
+        if now < self.lapses[j, slot] or (is_usual and not self._is_alarming(readings, j)):
             self.adopt(readings, j, 0)
         if since >= min(age / BLOCKS, DAY / 4):  # a contact that bounces is seen once
             self.sightings[j, slot], self.sighted[j, slot] = sightings + 1, now

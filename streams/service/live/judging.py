@@ -42,13 +42,12 @@ class Judging:
             readings = [each for reading in readings for each in table.spread(reading)]
         for reading in readings:
             name, arrivals = reading.stream, [(reading, now)]
-            if name in table.watched or not (reading.values or reading.words):
-                pass
-            elif reading.copy != "retained":
+            is_new = name not in table.watched and (reading.values or reading.words)
+            if is_new and reading.copy != "retained":
                 started += 1
                 changes += self._admit(reading, now, at_once=started)
                 arrivals[:0] = table.recall(reading, now)
-            elif has_only_states(reading):
+            elif is_new and has_only_states(reading):
                 table.remember(reading, now.wall)
             if name in self._broken:
                 changes.problems.append(Problem(name, "a stream that is set aside"))

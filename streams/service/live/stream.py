@@ -266,11 +266,8 @@ class LiveStream:
             changes += self.tell(
                 self.detector.clear(f"no longer read as readings: {', '.join(misread)}")
             )
-        if (
-            self.named.is_silent
-            and not self.watchdog.offline
-            and config.source.patience == math.inf
-        ):
+        is_noticed = self.named.is_silent and not self.watchdog.offline
+        if is_noticed and config.source.patience == math.inf:
             changes += self._end_silence("silent_after is now never", now)
         return restarted, changes
 

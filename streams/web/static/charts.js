@@ -1,5 +1,6 @@
 // A stream's charts, for the live page and the report: the reading on top, its normal band behind
-// it, states as labelled spans, and incidents and labelled faults shaded. All of one stream zoom together.
+// it, states as labelled spans, and incidents and labelled faults shaded. All of one stream
+// zoom together.
 
 // For each spacing of ticks in seconds: the label, and a second line where the year or the day turns.
 const CLOCK = [
