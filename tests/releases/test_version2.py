@@ -48,6 +48,19 @@ def test_a_snapshot_keeps_its_model_its_threshold_and_its_incident(name):
         assert len(notices(verdicts)) <= len(told) + 1
 
 
+@pytest.mark.parametrize("name", ["on-change", "wet-before", "fitted"])
+def test_a_switch_that_was_a_number_is_told_when_it_turns_on(name):
+    """Dry in its only sample, wet once before, and dry beside a pump that comes and goes."""
+    with stored.opened(V2.with_name("v2-switches.zip.xz")) as archive:
+        detector = Detector.from_bytes(archive.read(f"{name}.snapshot"))
+    n = np.arange(2000, 2300)
+    warmth = np.random.default_rng(1).normal(21, 0.1, len(n))
+    table = {"warmth": warmth, "leak": n < 2005, "pump": n // 3 % 2, "power": 600 * (n % 40 < 20)}
+    rows = np.column_stack([table[channel] for channel in detector.channels])
+    (told,) = notices(detector.process_many(rows, 1_767_225_600 + 600 * n))
+    assert (told.time, told.note[:10]) == (1_767_225_600 + 600 * 2000, "leak is on")
+
+
 def test_labels_and_limits_go_on_and_routine_stays_quiet():
     (rows, times), detector = (
         stored.machine(),

@@ -219,6 +219,9 @@ def test_states_are_labelled_spans(page, client, service, cli, tmp_path):
         look(page, f"states-{name}")
     page.goto((tmp_path / "r.html").as_uri())
     until(lambda: {"docked", "off"} <= set(page.evaluate("written")))
+    expect(page.locator(".key.states span")).to_have_text(
+        ["cleaning", "docked", "jammed", "off", "on"]
+    )
     look(page, "states-report")
 
 

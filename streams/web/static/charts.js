@@ -112,11 +112,14 @@ class Charts {
 
   stateChart(name, shared) {
     const at = (time) => this.states[name].findLast((span) => span.from <= time)?.state ?? "–";
-    return new Chart(name, [line(null)], {
+    const key = element("div", "key states faint");
+    const chart = new Chart(name, [line(null)], {
       ...shared, height: 110, bare: true, y: { range: [0, 1] },
-      hooks: { ...shared.hooks, draw: [(plot) => drawSpans(plot, this.states[name])] },
+      hooks: { ...shared.hooks, draw: [(plot) => drawSpans(plot, this.states[name], key)] },
       readout: (time) => `${when(time)}: ${at(time)}`,
     });
+    chart.node.append(key);
+    return chart;
   }
 
   shade({ ctx, bbox, valToPos }) {
@@ -137,9 +140,16 @@ class Charts {
   }
 }
 
-// Off is grey, and the other states take turns at the hues. A name is written where it fits.
-function drawSpans({ ctx, bbox, valToPos }, spans) {
-  const states = [...new Set(spans.map((span) => span.state))].filter((state) => state !== "off").sort();
+// Off is grey, and the other states take turns at the hues. A name is written where it fits, and in the `key`.
+function drawSpans({ ctx, bbox, valToPos }, spans, key) {
+  const states = [...new Set(spans.map((span) => span.state))].sort();
+  const lit = states.filter((state) => state !== "off");
+  const hue = (state) => (state === "off" ? "rule" : STATE_HUES[lit.indexOf(state) % STATE_HUES.length]);
+  fill(key, states.map((state) => {
+    const entry = element("span", "", state);
+    entry.style.setProperty("--hue", `var(--${hue(state)})`);
+    return entry;
+  }));
   const [top, height, pad] = [bbox.top + bbox.height / 5, (bbox.height * 3) / 5, 4 * devicePixelRatio];
   ctx.save();
   Object.assign(ctx, { font: `${12 * devicePixelRatio}px system-ui, sans-serif`, textAlign: "left", textBaseline: "middle" });
@@ -149,7 +159,7 @@ function drawSpans({ ctx, bbox, valToPos }, spans) {
   });
   // The narrowest come last, so that none is painted over.
   for (const { state, left, width } of boxes.filter((box) => box.width >= 0).sort((a, b) => b.width - a.width)) {
-    ctx.fillStyle = colour(state === "off" ? "rule" : STATE_HUES[states.indexOf(state) % STATE_HUES.length]);
+    ctx.fillStyle = colour(hue(state));
     ctx.fillRect(left, top, Math.max(width, devicePixelRatio), height);
     ctx.fillStyle = colour(state === "off" ? "ink" : "card");
     if (ctx.measureText(state).width + 2 * pad < width) ctx.fillText(state, left + pad, top + height / 2);
