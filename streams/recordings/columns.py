@@ -217,7 +217,8 @@ def _has_states(name: str, cells: Cells, config: StreamConfig, notes: Notes) -> 
         0 < len(words) <= MOST_WORDS
         and is_whole < len(different) + (cells.frame[name].null_count() > 0 and hints.trouble(name))
         and len(different) <= len(cells.frame) / 2
-        and all(read_word(word) and not is_moment(word) for word in words)
+        and 2 * sum(bool(read_word(word)) and not is_moment(word) for word in words) > len(words)
+        and cells.most(name, lambda cell: read_value(cell) in (0, 1) or bool(read_word(cell)))
         and (config.asks_for(name) or not (hints.describes(name) or hints.calendar(name)))
     )
 

@@ -1,12 +1,14 @@
 """Text that may name a state, such as `docked` or `Door open`."""
 
 import re
+import unicodedata
 from typing import Self
 
 from detector.prepare import LONGEST_WORD, code_of
 
-_WORD = re.compile(r"[^\W\d_][\w.:/'-]*+(?: [\w.:/'()-]++){0,5}")
+_WORD = re.compile(r"[^\W\d_][\w.:/'!-]*+(?:,? [\w.:/'()!&-]++){0,5}")
 _CODE = re.compile(r"[\da-f]{8}|\d\d:\d\d|://", re.IGNORECASE)  # an id, a time or an address
+_ORNAMENTS = ("Mn", "Mc", "So", "Cf")  # accents, vowel signs and pictures
 
 
 class Word(float):
@@ -26,8 +28,9 @@ def read_word(text: str) -> Word | None:
     >>> read_word(" Door open ").text, read_word("E42").text, read_word("1.2.3"), read_word("<p>")
     ('Door open', 'E42', None, None)
     """
-    text = text.strip()
-    is_word = len(text) <= LONGEST_WORD and _WORD.fullmatch(text) and not _CODE.search(text)
+    text = " ".join(unicodedata.normalize("NFKC", text).strip("\0").split())
+    bare = "".join(c for c in text if unicodedata.category(c) not in _ORNAMENTS).strip()
+    is_word = len(text) <= LONGEST_WORD and _WORD.fullmatch(bare) and not _CODE.search(text)
     return Word.of(text) if is_word else None
 
 

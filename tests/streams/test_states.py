@@ -337,6 +337,25 @@ def test_words_in_a_table_are_states(cli, tmp_path, long):
     assert "words, such as idle, E42" in cli("check", tmp_path / "t.csv").out
 
 
+@pytest.mark.parametrize(
+    "spellings",
+    [
+        ("Türe zu", "Tu\u0308re\xa0zu", "Türe\tzu\0"),
+        ("बंद",),
+        ("✅ ready",),
+        ("idle", "<b>idle</b>"),
+    ],
+)
+def test_a_state_is_the_same_however_it_is_saved_and_an_odd_cell_is_missing(
+    cli, tmp_path, spellings
+):
+    modes = [spellings[0]] * 200 + [*spellings, "Off, no water!"]
+    lines = (f'{stamp(600 * n)},{warmth(n)},"{mode}"' for n, mode in enumerate(modes))
+    (tmp_path / "t.csv").write_text("\n".join(["time,warmth,mode", *lines]))
+    (stream,) = cli("replay", tmp_path / "t.csv", "--json").json()["streams"]
+    assert [event["note"][:22] for event in stream["events"]] == ["mode is Off, no water!"]
+
+
 @pytest.mark.parametrize("killed", [False, True])
 def test_what_falls_due_with_no_message_is_published_once(client, service, tmp_path, killed):
     running = service("--topic", "door", "--state", tmp_path / "state")
