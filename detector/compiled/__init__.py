@@ -3,7 +3,16 @@
 from detector.compiled.job import Job
 from detector.compiled.kernel import KERNEL
 from detector.compiled.packing import packed
-from detector.compiled.state import Inner, State, compiled, derived, state, subroutine, widened
+from detector.compiled.state import (
+    Inner,
+    State,
+    compiled,
+    derived,
+    plain,
+    state,
+    subroutine,
+    widened,
+)
 from detector.compiled.tables import transitions
 
 __all__ = [
@@ -14,6 +23,7 @@ __all__ = [
     "compiled",
     "derived",
     "packed",
+    "plain",
     "state",
     "subroutine",
     "transitions",

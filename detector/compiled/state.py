@@ -19,6 +19,7 @@ interpreted or under Numba, with the same bits and with nothing to convert betwe
 Mean(total=2.5, count=1)
 """
 
+import copy
 import ctypes
 import dataclasses
 import enum
@@ -129,6 +130,14 @@ def state(cls: type[S]) -> type[S]:
         setattr(cls, name, pointer)
     KINDS[cls.tag] = cls
     return cls
+
+
+def plain(kind: type[State]) -> type:
+    """An ordinary dataclass with a state's fields and methods, which Python runs much faster."""
+    fields = [(field.name, field.type, copy.copy(field)) for field in dataclasses.fields(kind)]
+    functions = inspect.getmembers(kind, inspect.isfunction)
+    methods = {name: function for name, function in functions if not name.startswith("__")}
+    return dataclasses.make_dataclass(kind.__name__, fields, namespace=methods, slots=True)
 
 
 def widened(narrow: S, wide: S) -> S:

@@ -5,17 +5,17 @@ The service asks it as time passes, and a replay at each message of a capture.
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from detector.compiled import plain
 from detector.prepare import REMEMBERED, REPEATS
 from detector.silence import PATIENCE, SHORTEST, SHORTEST_SLEEP, Rhythm
-from detector.snapshot import from_tree
 from streams.samples.timeline import Case
 
 if TYPE_CHECKING:
-    StoredRhythm = Rhythm
+    PlainRhythm = Rhythm
 else:
-    StoredRhythm = Any  # msgspec can write a compiled state, but not make one
+    PlainRhythm = plain(Rhythm)  # since it runs in Python, for each message
 
 ANNOUNCED = "the source has announced that it is offline"
 NAPS, LONGEST_WAKING = 2, 600.0  # short wakings in a row that show deep sleep, and their seconds
@@ -47,7 +47,7 @@ class Watchdog:
     one before `was_late`. Of its last `messages` a share were cached `repeats`.
     """
 
-    rhythm: StoredRhythm
+    rhythm: PlainRhythm
     is_out: bool = False
     is_announced: bool = False
     offline: list[str] = field(default_factory=list)
@@ -63,14 +63,12 @@ class Watchdog:
     repeats: float = 0.0
 
     def __post_init__(self) -> None:
-        if isinstance(tree := self.rhythm, dict):
-            self.rhythm = from_tree(Rhythm, tree)
         self._patience: float | None = None
         self._reports_changes = False
 
     @classmethod
     def start(cls, now: float) -> "Watchdog":
-        return cls(Rhythm(seen=now, began=now), up=now)
+        return cls(PlainRhythm(seen=now, began=now), up=now)
 
     def configure(self, patience: float | None, reports_changes: bool) -> None:
         """With no `patience`, it goes by the stream's own waits."""
