@@ -8,6 +8,7 @@ import msgspec
 import pytest
 
 from streams.config import Config
+from streams.named import moment
 from streams.spark.frames import _settings
 from streams.spark.source import Row, advance
 from tests.spark import plant
@@ -33,6 +34,16 @@ def test_the_events_are_those_of_replay_however_the_batches_are_cut(cli, tmp_pat
     cuts = [*range(40), *range(40, len(every), 431), len(every)]
     _, events, problems = through(Config(path), (every[a:b] for a, b in itertools.pairwise(cuts)))
     assert (plant.ordered(events), problems) == (plant.replayed(cli, tmp_path, path), {})
+
+
+def test_with_no_timers_a_stay_is_told_by_the_next_sample_and_a_will_on_its_own_topic():
+    door = [Row(T + 600 * n, b"door", b"open" if n % 2 else b"closed") for n in range(200)]
+    state, events, _ = through(Config(), [door])
+    _, (raised,), _ = through(Config(), [[Row(T + 600 * 230, b"door", b"closed")]], state)
+    assert (events, raised["measure"]) == ([], "stay")
+    assert 600 * 201 < moment(raised) - T < 600 * 203
+    _, (raised,), _ = through(Config(), [rows([b"Online", b"Offline"], topic=b"tele/plug/LWT")])
+    assert (raised["stream"], raised["kind"]) == ("tele/plug/LWT", "silent")
 
 
 def test_messages_of_one_time_are_judged_by_their_own_times():
