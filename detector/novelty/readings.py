@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from detector.arrays import HUGE, ROUNDING, Floats, Matrix, Vector
+from detector.arrays import ROUNDING, Floats, Matrix, Vector
 from detector.compiled import State, compiled, derived, state, subroutine
 from detector.constants import FACTOR, RESOLUTIONS
 from detector.novelty.states import States
-from detector.prepare import Totals, is_word
+from detector.prepare import Totals, is_present
 
 MEDIAN_LAG = 3  # samples, until the median of five has followed a step
 
@@ -67,7 +67,7 @@ class Readings(State):
         """Note which channels a sample has. The row of a step is none."""
         self.is_sample, self.samples = False, self.samples + is_sample
         for j in range(len(row) * is_sample):
-            is_there = self.judged[j] > 0 and (abs(row[j]) < HUGE or is_word(row[j]))
+            is_there = self.judged[j] > 0 and is_present(row[j])
             self.is_there[j], self.is_sample = is_there, self.is_sample or is_there
 
     @compiled

@@ -14,7 +14,7 @@ import numpy as np
 from detector.arrays import HUGE, Floats, IntVector, Matrix, Vector
 from detector.compiled import State, compiled, derived, state, subroutine
 from detector.constants import MOST_WORDS, STRANGERS
-from detector.prepare import code_of, is_word
+from detector.prepare import by_code, code_of, is_word
 from detector.times import DAY
 
 SWITCH = 2  # slots
@@ -143,7 +143,7 @@ class States(State):
     def name(self, j: int) -> str:
         if (slot := int(self.slot[j])) < SWITCH:
             return ("off", "on")[slot]
-        return next((word for word in self.words if code_of(word) == self.codes[j, slot]), "a word")
+        return by_code(self.words).get(self.codes[j, slot], "a word")
 
     def spell(self, words: Collection[str]) -> None:
         """Know these by their codes when they come, and drop those that have lost their slots."""

@@ -28,7 +28,7 @@ from detector.measures import Stretch
 from detector.novelty import Novelty
 from detector.pipeline.fit import Fit
 from detector.plant import Model
-from detector.prepare import Baseline, Hold, Pace, Totals, is_word, roles, stride
+from detector.prepare import Baseline, Hold, Pace, Totals, is_present, roles, stride
 from detector.settings import Settings, budget, is_familiar
 from detector.silence import Silence
 from detector.threshold import Promise, Threshold
@@ -202,7 +202,7 @@ class Stream(State):
     @compiled
     def has_any(self, row: Floats) -> bool:
         for j in range(len(row)):  # noqa: SIM110
-            if abs(row[j]) < HUGE or is_word(row[j]):
+            if is_present(row[j]):
                 return True
         return False
 

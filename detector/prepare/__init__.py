@@ -13,7 +13,7 @@ from detector.prepare.presence import Presence
 from detector.prepare.rows import Cells, as_floats, as_row, as_rows, as_time, as_times, coded
 from detector.prepare.sample import Sample
 from detector.prepare.totals import Totals
-from detector.prepare.words import LONGEST_WORD, are_words, code_of, is_word
+from detector.prepare.words import LONGEST_WORD, are_words, by_code, code_of, is_present, is_word
 
 __all__ = [
     "FARTHEST",
@@ -35,11 +35,13 @@ __all__ = [
     "as_rows",
     "as_time",
     "as_times",
+    "by_code",
     "clean",
     "code_of",
     "coded",
     "finite",
     "hold",
+    "is_present",
     "is_word",
     "numbered",
     "roles",

@@ -14,7 +14,7 @@ from detector.arrays import HUGE, Floats, Vector
 from detector.compiled import State, compiled, derived, state
 from detector.constants import STRIDE, TICK
 from detector.prepare.on_change import OnChange
-from detector.prepare.words import is_word
+from detector.prepare.words import is_present
 from detector.times import HOUR
 
 LONGEST = 366 * 24 * HOUR  # a longer wait is a wrong date
@@ -53,7 +53,7 @@ class Hold(State):
         changed = 0
         for j in range(len(row)):
             value, last, self.changes[j] = row[j], self.row[j], 0.0
-            if value != last and (abs(value) < HUGE or is_word(value)):
+            if value != last and is_present(value):
                 self.changes[j] = value - last if abs(value - last) < HUGE else -1.0
                 self.row[j], changed = value, changed + 1
         self.on_change.advance(time - self.since, self.changes, changed)

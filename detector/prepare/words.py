@@ -8,10 +8,11 @@ estimator, the limits and all else that takes numbers it is a missing value.
 """
 
 import zlib
+from collections.abc import Iterable
 
 import numpy as np
 
-from detector.arrays import Bools, Floats
+from detector.arrays import HUGE, Bools, Floats
 from detector.compiled import compiled
 
 FIRST = 2.0**500
@@ -23,9 +24,19 @@ def code_of(word: str) -> float:
     return FIRST * (1 + zlib.crc32(word.encode(errors="replace")) * 2.0**-52)
 
 
+def by_code(words: Iterable[str]) -> dict[float, str]:
+    return {code_of(word): word for word in words}
+
+
 @compiled
 def is_word(value: float) -> bool:
     return FIRST <= value < LAST
+
+
+@compiled
+def is_present(value: float) -> bool:
+    """Whether it is a number or a word, and not missing."""
+    return abs(value) < HUGE or is_word(value)
 
 
 def are_words(values: Floats) -> Bools:

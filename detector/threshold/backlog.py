@@ -67,16 +67,17 @@ class Backlog(State):
 
     @compiled
     def is_due(self, rate: float) -> bool:
-        alarming, ripe = (
-            self.alarms > EXCESS_ALARMS + 2 * rate * self.count,
-            self.count - self.guard,
-        )
-        return (alarming and ripe > GUARD) or ripe >= self.interval
+        return self._is_due_after(0, rate)
 
     def is_nearly_due(self, rate: float) -> bool:
         """Whether one more statistic could make it due."""
-        alarming = self.alarms + 1 > EXCESS_ALARMS + 2 * rate * self.count
-        ripe = self.count + 1 - self.guard
+        return self._is_due_after(1, rate)
+
+    @compiled
+    def _is_due_after(self, more: int, rate: float) -> bool:
+        """If so many more statistics come, and all alarm."""
+        alarming = self.alarms + more > EXCESS_ALARMS + 2 * rate * self.count
+        ripe = self.count + more - self.guard
         return (alarming and ripe > GUARD) or ripe >= self.interval
 
     def take(self) -> Floats:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from detector import Settings
-from detector.prepare import are_words, code_of
+from detector.prepare import are_words, by_code
 from detector.times import seconds
 from streams.cli import files
 from streams.cli.logs import on_stop
@@ -44,16 +44,17 @@ class Found:
         if block.times is not None:
             self.first = float(block.times[0]) if self.first is None else self.first
             self.last = float(block.times[-1])
-        spelled = {code_of(word): word for word in block.words}
+        spelled = by_code(block.words)
         for name, column in zip(block.channels, block.values.T, strict=True):
-            if (is_word := are_words(column)).any():
+            is_word = are_words(column)
+            values = column[(column == column) & ~is_word]
+            if is_word.any():
                 words = (spelled[code] for code in column[is_word].tolist())
                 different = dict.fromkeys([*self.words.get(name, ()), *words])
                 self.words[name] = list(different)[:SHOWN_WORDS]
-                if not ((column == column) & ~is_word).any():
+                if not len(values):
                     continue
             count, low, high = self.channels.get(name, (0, math.inf, -math.inf))
-            values = column[(column == column) & ~is_word]
             self.channels[name] = (
                 count + len(values),
                 values.min(initial=low),

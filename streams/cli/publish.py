@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 import msgspec
 
 from detector import Settings
-from detector.prepare import code_of
+from detector.prepare import by_code
 from streams.cli.logs import on_stop
 from streams.cli.options import add_settings, load_config, only
 from streams.cli.output import print_lines
@@ -72,7 +72,7 @@ def _messages(block: Block, name: str, topic: str | None) -> Iterator[Message]:
     topic = (
         topic if topic and block.stream == name else "/".join(filter(None, [topic, block.stream]))
     )
-    words = {code_of(word): word for word in block.words}
+    words = by_code(block.words)
     for i, row in enumerate(block.values):
         time = None if block.times is None else float(block.times[i])
         sample = {n: words.get(v, v) for n, v in zip(block.channels, row.tolist(), strict=True)}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from detector.arrays import HUGE, Floats
-from detector.prepare import are_words, code_of
+from detector.prepare import are_words, by_code
 
 MOST_SPANS = 2000  # of a channel
 
@@ -25,7 +25,7 @@ class Spans:
         is_state = (rows == 0) | (rows == 1) | are_words(rows)
         is_numeric = (~is_state & (np.abs(rows) < HUGE)).any(axis=0)
         self._numeric.update(name for name, no in zip(channels, is_numeric, strict=True) if no)
-        names = {0.0: "off", 1.0: "on"} | {code_of(word): word for word in words}
+        names = {0.0: "off", 1.0: "on"} | by_code(words)
         for j, channel in enumerate(channels):
             if channel not in self._numeric and is_state[:, j].any():
                 values, starts = rows[is_state[:, j], j], times[is_state[:, j]]

@@ -186,7 +186,7 @@ def _text_records(form: str, payload: bytes, fields: Fields) -> Iterable[Record]
         return [Record((), None, {"value": value} if value == value else {})]
     if form != "influx" and read_quantity(text):
         return [fields.untimed(text)]
-    if form != "influx" and len(text) < 100 and (word := fields.word("value", text)):
+    if form != "influx" and (word := fields.word("value", text)):
         return [Record((), None, {"value": word})]
     if form == "influx" or (form == "auto" and line_protocol.looks_like(text)):
         return line_protocol.read_lines(text, fields)

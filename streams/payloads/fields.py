@@ -30,6 +30,7 @@ from streams.text import (
     read_quantity,
     read_value,
     read_word,
+    says_none,
 )
 
 AMBIGUOUS = "the day or the month may come first: settle it with --date-order"
@@ -130,7 +131,7 @@ class Fields:
         self._stream_key = None if self.source.stream_key == "none" else self.source.stream_key
         self.unused: dict[str, str] = {}
         self.is_channel = functools.lru_cache(maxsize=4096)(self._is_channel)
-        self.word = functools.lru_cache(maxsize=4096)(self._word)
+        self._word = functools.lru_cache(maxsize=4096)(self._read_word)
         self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
 
     def time(self, value: Any) -> float | None:
@@ -157,8 +158,11 @@ class Fields:
         self._collect(node, name, 0, found := _Found())
         return Record((), None, found.values, None, found.units, found.doubt)
 
-    def _word(self, name: str, text: str) -> Word | None:
-        """The state that a channel's text may name."""
+    def word(self, name: str, text: str) -> Word | None:
+        """The state that a channel's text may name. A long text is none, and is not cached."""
+        return self._word(name, text) if len(text) < 100 else None
+
+    def _read_word(self, name: str, text: str) -> Word | None:
         is_wanted = self._config.asks_for(name) or not hints.describes(name.rpartition(".")[2])
         if not (self._config.takes_words and is_wanted) or is_time(text):
             return None
@@ -270,7 +274,7 @@ class Fields:
         if quantity := read_quantity(text):
             found.units[name] = quantity[1]
             return quantity[0]
-        if len(text) < 100 and (word := self.word(name, text)):
+        if word := self.word(name, text):
             return word
         self._leave(name, "text")
         if _LIKE_A_NUMBER.match(text) and not is_time(text):
@@ -345,7 +349,7 @@ def _numbers(node: dict[str, Any], plan: _Plan) -> dict[str, float] | None:
 
 
 def _is_none(value: Any) -> bool:
-    return value is None or (type(value) is str and value.strip().lower() in ("", "none"))
+    return value is None or (type(value) is str and says_none(value))
 
 
 def _is_tag(key: str, value: str, plan: _Plan) -> bool:

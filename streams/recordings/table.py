@@ -17,7 +17,7 @@ from streams.recordings.numbers import read_column, read_switches
 from streams.recordings.timing import Times, find_time
 from streams.roles import hints, trusted_flags
 from streams.samples import MAX_CHANNELS, Block
-from streams.text import Word, excerpt, read_value, read_word, spellings
+from streams.text import Word, excerpt, read_value, read_word, says_none, spellings
 
 
 class Table:
@@ -114,7 +114,7 @@ class Table:
         has_text = frame[name].dtype == pl.String and (unreadable.any() or hints.trouble(name))
         if may_have_words and has_text:
             values = self._with_words(frame, name, values, usable, words)
-        elif not self.roles.identity and ((values != 0) & (values != 1) & (values == values)).any():
+        elif not self.roles.identity and _has_numbers(values):
             self._numeric.add(("", name))
         unreadable &= np.isnan(values)
         self._count(unreadable, frame, f"unreadable cells of {name!r} taken as missing", name)
@@ -132,7 +132,7 @@ class Table:
         cells, values = frame[name].fill_null("").str.strip_chars(), values.copy()
         for stream, rows in self._streams(frame, usable, ""):
             own = values[rows]
-            if ((own != 0) & (own != 1) & (own == own)).any():
+            if _has_numbers(own):
                 self._numeric.add((stream, name))
             if (stream, name) not in self._numeric:
                 texts = cells[rows].filter(np.isnan(own))
@@ -144,7 +144,7 @@ class Table:
         return values
 
     def _word(self, name: str, text: str) -> Word | None:
-        if text.lower() in ("", "none") and hints.trouble(name):
+        if says_none(text) and hints.trouble(name):
             return Word.of("none")
         is_missing = read_value(text) is not None or self._source.calls_missing(text)
         return None if is_missing else read_word(text)
@@ -192,3 +192,8 @@ class Table:
             first = int(rows.argmax())
             example = f"line {frame[LINE][first]}: {excerpt(frame[column][first] or '')}"
             self._notes.problems.add(cause, example, int(rows.sum()))
+
+
+def _has_numbers(values: np.ndarray) -> bool:
+    """Other than a switch's 0 and 1."""
+    return bool(((values != 0) & (values != 1) & (values == values)).any())

@@ -61,9 +61,9 @@ class Sketch:
 
     def pictures(self, detector: HostedDetector, blamed: list[str]) -> dict[str, Any]:
         """The data of the charts, with the channels that were blamed first."""
-        outputs = detector.outputs
+        numeric = set(detector.numeric)
+        outputs = [name for name in detector.outputs if name in numeric]
         states, spans = detector.states, self._states.within(-math.inf, math.inf)
-        outputs = [name for name in outputs if name in detector.numeric]
         shown = list(dict.fromkeys([*blamed, *outputs, *states]))[:SHOWN_CHANNELS]
         both = np.stack([self._low, self._high], axis=1) if self._width > 1 else self._high[:, None]
         lines = both.reshape(-1, both.shape[2]).T

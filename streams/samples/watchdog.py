@@ -145,7 +145,10 @@ class Watchdog:
         self.is_out, self.is_announced, self.offline = False, False, []
 
     def _is_napping(self) -> bool:
-        return self.naps >= NAPS and self.down - self.up < min(self.nap, LONGEST_WAKING)
+        return self.naps >= NAPS and self._woke_briefly()
+
+    def _woke_briefly(self) -> bool:
+        return self.down - self.up < min(self.nap, LONGEST_WAKING)
 
     def _revive(self, now: float, offset: float, listening_since: float) -> Lapse | None:
         rhythm, lapse = self.rhythm, None
@@ -164,5 +167,5 @@ class Watchdog:
 
     def _come_up(self, now: float) -> None:
         self.nap = now - self.down
-        self.naps = self.naps + 1 if self.down - self.up < min(self.nap, LONGEST_WAKING) else 0
+        self.naps = self.naps + 1 if self._woke_briefly() else 0
         self.offline, self.up = [], now

@@ -24,7 +24,7 @@ from streams.text.times import (
     zone_named,
 )
 from streams.text.values import MISSING, SWITCHES, read_value
-from streams.text.words import Word, apart, read_word
+from streams.text.words import Word, apart, read_word, says_none
 
 __all__ = [
     "CALENDAR_FROM",
@@ -51,6 +51,7 @@ __all__ = [
     "read_quantity",
     "read_value",
     "read_word",
+    "says_none",
     "spellings",
     "spreadsheet_text",
     "unit_factor",

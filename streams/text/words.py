@@ -34,6 +34,10 @@ def read_word(text: str) -> Word | None:
     return Word.of(text) if is_word else None
 
 
+def says_none(text: str) -> bool:
+    return text.strip().lower() in ("", "none")
+
+
 def apart(values: dict[str, float]) -> tuple[dict[str, float], dict[str, str] | None]:
     """The numbers, and the words if there are any."""
     words = {name: value.text for name, value in values.items() if type(value) is Word}

@@ -183,7 +183,7 @@ def _changes(
 
 def _word(name: str, metric: Any, fields: Fields) -> Word | None:
     text = metric.string_value
-    is_text = isinstance(text, str) and len(text) < 100 and not name.startswith(_CONTROL)
+    is_text = isinstance(text, str) and not name.startswith(_CONTROL)
     return fields.word(name, text) if is_text else None
 
 
