@@ -1,5 +1,7 @@
 """The settings of all that lies around the detector, each declared once."""
 
+import contextlib
+import datetime
 import math
 import re
 from dataclasses import dataclass
@@ -13,6 +15,9 @@ from detector.settings import setting
 from detector.times import seconds
 from streams.text import read_value
 from streams.topics import Outlets, publishable, require_filter
+
+LONGEST_TITLE, LONGEST_UNIT = 120, 24
+MOST_MESSAGES = 1000
 
 Format = Literal[
     "auto",
@@ -61,8 +66,11 @@ class SourceSettings:
     silent_after: str = setting(
         "auto", "silence that raises an incident: auto, never or a duration", metavar="DURATION"
     )
+    title: str | None = setting(None, "the stream's name for people", metavar="TEXT")
+    unit: str | None = setting(None, "the unit of channels that have no other", metavar="TEXT")
 
     def __post_init__(self) -> None:
+        _require_short(self.title, self.unit)
         if self.silent_after not in ("auto", "never"):
             seconds(self.silent_after)
         if self.inputs_from:
@@ -99,8 +107,11 @@ class ChannelSettings:
     high: float = setting(math.inf, "a reading above this is always told")
     direction: Literal["up", "down", "both"] = setting("both", "the changes that are told")
     least_change: float = setting(0.0, "a smaller change is not told")
+    title: str | None = setting(None, "its name for people")
+    unit: str | None = setting(None, "the unit of its readings")
 
     def __post_init__(self) -> None:
+        _require_short(self.title, self.unit)
         if self.valid and not (len(self.valid) == 2 and self.valid[0] <= self.valid[1]):
             raise ValueError(f"valid must be [lowest, highest], not {list(self.valid)}")
         if self.circular is not False and not 0 < self.circular < math.inf:
@@ -188,11 +199,50 @@ class NotifySettings:
     notify_file: str | None = setting(
         None, "file that holds such URLs, one a line", metavar="FILE", path=True, secret=True
     )
+    notify_rate: str = setting("5/day", "a target's budget of warnings, or off", metavar="RATE")
+    digest: str = setting(
+        "08:00", "when warnings beyond it are sent; never: as it allows", metavar="HH:MM"
+    )
+    remind: str = setting(
+        "4h",
+        "until an unanswered critical incident is sent again, doubling up to a day; or never",
+        metavar="DURATION",
+    )
 
     def __post_init__(self) -> None:
+        _ = self.budget, self.digest_time, self.first_reminder
         # Or the message that there is no such file would show the URL.
         if (file := self.notify_file) and re.search(r"\w\w:/", file) and not Path(file).exists():
             raise ValueError("notify_file must name a file, and a URL goes under notify")
+
+    @property
+    def budget(self) -> tuple[int, float] | None:
+        """So many messages in any so many seconds."""
+        if self.notify_rate == "off":
+            return None
+        with contextlib.suppress(ValueError):
+            count, span = self.notify_rate.split("/")
+            if 0 <= int(count) <= MOST_MESSAGES and (int(count) or self.digest != "never"):
+                return int(count), seconds(span)
+        raise ValueError(
+            f"notify_rate must be like 5/day, from 1 to {MOST_MESSAGES:,} or with a digest 0; "
+            f"or off, not {self.notify_rate!r}"
+        )
+
+    @property
+    def digest_time(self) -> datetime.time | None:
+        if self.digest == "never":
+            return None
+        if found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", self.digest):
+            return datetime.time(int(found[1]), int(found[2]))
+        raise ValueError(f"digest must be a time of day like 08:00, or never, not {self.digest!r}")
+
+    @property
+    def first_reminder(self) -> float | None:
+        with contextlib.suppress(ValueError):
+            if self.remind == "never" or seconds(self.remind) >= 1:
+                return None if self.remind == "never" else seconds(self.remind)
+        raise ValueError(f"remind must be a duration like 4h, or never, not {self.remind!r}")
 
 
 @dataclass(frozen=True)
@@ -225,6 +275,9 @@ class ServiceSettings:
     commands: bool = setting(False, "take an operator's commands over MQTT")
     rebirth: bool = setting(False, "ask Sparkplug nodes for a birth that was missed")
     home_assistant: bool = setting(False, "announce each stream through Home Assistant discovery")
+    home_assistant_attributes: Literal["all", "incident"] = setting(
+        "all", "its attributes: the whole state, or only what changes with an incident"
+    )
     log: Literal["text", "json"] = setting("text", "the form of log lines")
 
     def __post_init__(self) -> None:
@@ -274,6 +327,12 @@ class Join:
             require_filter(pattern)
         if seconds(self.stale or self.period) < seconds(self.period):
             raise ValueError("stale must be at least the period")
+
+
+def _require_short(title: str | None, unit: str | None) -> None:
+    for key, text, most in (("title", title, LONGEST_TITLE), ("unit", unit, LONGEST_UNIT)):
+        if len(text or "") > most:
+            raise ValueError(f"{key} must have at most {most} characters")
 
 
 def _codes(missing: tuple[float | str, ...]) -> frozenset[float]:
