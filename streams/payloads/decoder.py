@@ -39,8 +39,8 @@ class Decoder:
     """`stored` has what it has learned of sources: their devices, keys and units."""
 
     def __init__(self, config: Config, stored: Mapping[str, Any]) -> None:
-        self._nodes, self._splitter = sparkplug.Nodes(stored), Splitter(stored)
-        self._units = Units(stored)
+        self.units = Units(stored)
+        self._nodes, self._splitter = sparkplug.Nodes(stored, self.units), Splitter(stored)
         self.expire, self.keys = self._nodes.expire, self._splitter.changes
         self.undecided = self._splitter.undecided
         self.configure(config)
@@ -49,7 +49,7 @@ class Decoder:
         self._config = config
         self._fields: dict[tuple[int, bool], Fields] = {}
         self._plan = functools.lru_cache(maxsize=100_000)(self._make_plan)
-        for part in (self._nodes, self._splitter, self._units):
+        for part in (self._nodes, self._splitter, self.units):
             part.configure(config.service.max_streams * config.service.shares[1])
 
     def decode(self, message: Message, now: float) -> list[Reading]:
@@ -94,8 +94,9 @@ class Decoder:
             for record in split or own:
                 stream = _stream(topic, record.identity) if split else source
                 values, doubt = record.values, record.doubt or self._splitter.doubts.get(source)
-                if record.units:
-                    values = self._units.converted(stream, values, record.units)
+                if record.units or record.stated:
+                    values, change = self.units.converted(stream, record)
+                    doubt = doubt or change
                 readings.append(
                     Reading(
                         stream,
@@ -115,10 +116,10 @@ class Decoder:
         self._nodes.forget(streams)
         for stream in streams:
             self._splitter.forget(stream)
-            self._units.forget(stream)
+            self.units.forget(stream)
 
     def changes(self) -> dict[str, Any]:
-        return self._nodes.changes() | self._splitter.changes() | self._units.changes()
+        return self._nodes.changes() | self._splitter.changes() | self.units.changes()
 
     def unused(self) -> dict[str, str]:
         """The keys that were left out so far, each with the reason."""

@@ -12,6 +12,7 @@ from streams.payloads.documents import Series, series_in
 from streams.payloads.fields import Fields, Record, count, number
 from streams.payloads.limits import require_few_values
 from streams.roles import good
+from streams.text import read_unit
 
 Unwrap = Callable[[Any, Fields], Iterator[Record]]
 
@@ -192,12 +193,16 @@ def senml(node: Any, fields: Fields) -> Iterator[Record]:
             read.append((base["bn"], time, name, unit, given))
             units[base["bn"], name].add(unit)
     samples: dict[tuple[str, float], dict[str, float]] = {}
+    stated: dict[tuple[str, float], dict[str, str]] = collections.defaultdict(dict)
     for device, time, name, unit, given in read:
         if len(units[device, name]) > 1:
             name = ".".join(filter(None, [name, unit]))
-        samples.setdefault((device, time), {}).update(fields.values(given, name))
+        samples.setdefault((device, time), {}).update(values := fields.values(given, name))
+        if isinstance(given, float) and (known := read_unit(unit)):
+            stated[device, time] |= dict.fromkeys(values, known)
     for (device, time), values in sorted(samples.items(), key=lambda item: item[0][1]):
-        yield Record(tuple(filter(None, [device.strip("/:")])), fields.time(time), values)
+        identity = tuple(filter(None, [device.strip("/:")]))
+        yield Record(identity, fields.time(time), values, stated=stated[device, time])
 
 
 UNWRAP: dict[str, Unwrap] = {

@@ -17,17 +17,20 @@ from streams.config import StreamConfig
 from streams.config.schema import names
 from streams.errors import PayloadError
 from streams.payloads.limits import MAX_DEPTH, require_name, too_deep, too_many_channels
-from streams.roles import Timing, good, hints, is_time, parts_named, radio_settings
+from streams.roles import Timing, good, hints, is_time, measured_in, parts_named, radio_settings
 from streams.samples import MAX_CHANNELS
 from streams.text import (
     CALENDAR_FROM,
     AmbiguousDate,
     DateOrder,
     Word,
+    base_unit,
     epoch,
     excerpt,
+    is_unit,
     parse_time,
     read_quantity,
+    read_unit,
     read_value,
     read_word,
     says_none,
@@ -35,6 +38,7 @@ from streams.text import (
 
 AMBIGUOUS = "the day or the month may come first: settle it with --date-order"
 TIME_KEYS = ("time", "timestamp", "ts", "datetime", "date_time", "_time", "@timestamp", "last_seen")
+MOST_UNIT_KEYS = 32
 _LIKE_A_NUMBER = re.compile(r"\W{0,2}\d+([.,]\d+(?![.\d])|[;|]| \S+$)")
 _NUMBERS = frozenset({float, int, bool})
 _NOTHING: Mapping[str, Any] = types.MappingProxyType({})
@@ -49,7 +53,8 @@ class Record(msgspec.Struct, frozen=True, gc=False):
     """A sample inside a payload. `identity` tells it from other streams on the same topic.
 
     `tags` are fields that may turn out to do that too, and those that are `sure` do once they
-    differ. `doubt` says what may have been misread.
+    differ. `doubt` says what may have been misread. `units` were written with their numbers, and
+    those that are `stated` apart from them.
     """
 
     identity: tuple[str, ...]
@@ -61,6 +66,7 @@ class Record(msgspec.Struct, frozen=True, gc=False):
     tags: Mapping[str, str | int] = _NOTHING
     sure: tuple[str, ...] = ()
     words: dict[str, str] | None = None
+    stated: Mapping[str, str] = _NOTHING
 
 
 class _Plan(NamedTuple):
@@ -84,7 +90,13 @@ class _Plan(NamedTuple):
 class _Found:
     values: dict[str, float] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    stated: dict[str, str] = field(default_factory=dict)
     doubt: str | None = None
+
+    def record(self, **more: Any) -> Record:
+        return Record(
+            values=self.values, units=self.units, doubt=self.doubt, stated=self.stated, **more
+        )
 
 
 def parse_json(payload: bytes) -> Any:
@@ -156,7 +168,7 @@ class Fields:
 
     def untimed(self, node: Any, name: str = "") -> Record:
         self._collect(node, name, 0, found := _Found())
-        return Record((), None, found.values, None, found.units, found.doubt)
+        return found.record(identity=(), time=None)
 
     def word(self, name: str, text: str) -> Word | None:
         """The state that a channel's text may name. A long text is none, and is not cached."""
@@ -194,7 +206,7 @@ class Fields:
             }
         self._collect(node, "", 0, found := _Found())
         tags = {
-            key: value
+            key: base_unit(str(value)) if found.stated and _is_unit_key(key, value) else value
             for key, value in node.items()
             if (type(value) is int and hints.key(key))
             or (
@@ -203,7 +215,7 @@ class Fields:
                 and _is_tag(key, value, plan)
             )
         }
-        return Record(identity, time, found.values, sequence, found.units, found.doubt, tags)
+        return found.record(identity=identity, time=time, sequence=sequence, tags=tags)
 
     def flat(self, node: dict[str, Any]) -> Record | None:
         """As `record`, if the object has only numbers and perhaps a time that can be read."""
@@ -239,12 +251,17 @@ class Fields:
     def _collect(self, node: Any, path: str, depth: int, found: _Found) -> None:
         if depth > MAX_DEPTH:
             raise too_deep()
+        before, unit_keys = len(found.values), []
         if type(node) is dict:
+            unit_keys = [key for key, child in node.items() if _is_unit_key(key, child)]
             trusted = _QUALITY_KEYS.isdisjoint(node) or _trusted(node)
             if path and (key := next((k for k in _VALUE_KEYS if k in node), None)):
                 beside = (k for k in node.keys() - {key, *_QUALITY_KEYS} if self.is_channel(k))
                 if not any(type(node[k]) in (int, float) for k in beside if k != "t"):
                     self._collect(node[key] if trusted else None, path, depth + 1, found)
+                    bare = (read_unit(node[k]) for k in unit_keys if not hints.unit_of(k))
+                    if path in found.values and (unit := next(bare, None)):
+                        found.stated[path] = unit
                     return
             children: Any = node.items() if trusted else dict.fromkeys(node).items()
             if "q" in node and _is_flag(node):
@@ -269,6 +286,15 @@ class Fields:
                     found.values[name] = value
                     if len(found.values) > MAX_CHANNELS:
                         raise too_many_channels()
+        if unit_keys:
+            own = list(found.values.items())[before:]
+            numbers = [name.removeprefix(prefix) for name, v in own if type(v) is not Word]
+            for key in unit_keys[:MOST_UNIT_KEYS]:
+                for name in measured_in(key, numbers):
+                    # Beside anything but a value, a `unit` may well be a machine's name.
+                    is_sure = hints.unit_of(key) or hints.value(name) or is_unit(node[key])
+                    if is_sure and (unit := read_unit(node[key])):
+                        found.stated.setdefault(prefix + name, unit)
 
     def _read_text(self, name: str, text: str, found: _Found) -> float:
         if quantity := read_quantity(text):
@@ -346,6 +372,10 @@ def _numbers(node: dict[str, Any], plan: _Plan) -> dict[str, float] | None:
             return None
         values = {name: float(value) for name, value in values.items()}
     return values if math.isfinite(sum(values.values())) else None
+
+
+def _is_unit_key(key: str, value: Any) -> bool:
+    return type(value) is str and len(key) < 100 and hints.unit_of(key) is not None
 
 
 def _is_none(value: Any) -> bool:

@@ -80,8 +80,12 @@ class Joiner:
         return math.ceil(time / self._period) * self._period
 
 
+def joined_name(member: str, channel: str) -> str:
+    return member if channel == "value" else f"{member}.{channel}"
+
+
 def _hold(state: JoinState, reading: Reading, time: float) -> None:
     prefix = reading.stream + "."
     state.latest = {n: v for n, v in state.latest.items() if not (n + ".").startswith(prefix)}
     for name, value in list(reading.values.items())[: MAX_HELD - len(state.latest)]:
-        state.latest[reading.stream if name == "value" else prefix + name] = time, value
+        state.latest[joined_name(reading.stream, name)] = time, value

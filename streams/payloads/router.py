@@ -10,7 +10,7 @@ from detector.names import find
 from streams.config import Config
 from streams.errors import PayloadError
 from streams.payloads.decoder import Decoder
-from streams.payloads.joins import Joiner, JoinState
+from streams.payloads.joins import Joiner, JoinState, joined_name
 from streams.samples import Message, Reading, Rules
 from streams.store import Memory
 
@@ -93,6 +93,14 @@ class Router:
 
     def unused(self) -> dict[str, str]:
         return self._decoder.unused()
+
+    def units(self, stream: str) -> Mapping[str, str]:
+        """The unit of each channel whose source has stated one. Its values come in that unit."""
+        units = self._decoder.units
+        if not (joiner := next((j for j in self._joiners if j.name == stream), None)):
+            return units.of(stream)
+        members = filter(joiner.takes, units.streams)
+        return {joined_name(m, name): unit for m in members for name, unit in units.of(m).items()}
 
     def _ruled(self, readings: list[Reading]) -> list[Reading]:
         if not self._config.has_rules:

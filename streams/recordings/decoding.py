@@ -47,9 +47,8 @@ def decoded(
         if message.retained and not taken:
             problems.add("retained messages skipped", place)
         if count % BATCH == 0:
-            yield from (_gathered(readings, label, notes) for readings in pending.values())
-            pending.clear()
-    yield from (_gathered(readings, label, notes) for readings in pending.values())
+            yield from _drained(pending, router, label, notes)
+    yield from _drained(pending, router, label, notes)
     notes.unused |= router.unused()
     feeds.end()
 
@@ -61,6 +60,15 @@ def _foreseen(head: list[tuple[str, Message]], config: Config) -> dict[str, Any]
         with contextlib.suppress(PayloadError):
             router.route(message)
     return router.keys()
+
+
+def _drained(
+    pending: dict[str, list[Reading]], router: Router, label: str | None, notes: Notes
+) -> Iterator[Block]:
+    for stream, readings in pending.items():
+        notes.units[stream] = router.units(stream)
+        yield _gathered(readings, label, notes)
+    pending.clear()
 
 
 def _gathered(readings: list[Reading], label: str | None, notes: Notes) -> Block:

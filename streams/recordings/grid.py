@@ -1,5 +1,6 @@
 """Rows of cells to a frame: finding the header among titles and units, and rows that don't fit."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,7 +11,7 @@ import polars as pl
 from streams.errors import InputError
 from streams.recordings.notes import Notes
 from streams.samples import MAX_CHANNELS
-from streams.text import MISSING, SWITCHES, excerpt, is_moment, looks_numeric
+from streams.text import MISSING, SWITCHES, excerpt, is_moment, is_unit, looks_numeric
 
 LINE = "\0line"
 HEAD_ROWS = 1000
@@ -72,7 +73,11 @@ class Grid:
                 notes.zone_lines += [" ".join(cells)] * bool(_ZONE_LINE.match(" ".join(cells)))
         least, width = width, max(width, len(_trimmed(names)))
         preamble = {_key(cells) for _, cells in rows[:first]}
-        return cls(_unique(names, width), bool(names), rows[first][0], preamble, least)
+        unique = _unique(names, width)
+        for (_, upper), (_, lower) in itertools.pairwise(rows[:first]):
+            if upper is names and _are_units(lower):
+                notes.column_units = dict(zip(unique, lower, strict=False))
+        return cls(unique, bool(names), rows[first][0], preamble, least)
 
     def frame(self, rows: Iterable[Row], notes: Notes) -> pl.DataFrame:
         """The data rows as columns of text, with each row's line number."""
@@ -218,6 +223,11 @@ def _header(above: Sequence[Row]) -> list[str]:
     if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[-1]) and fullest > 1:
         return rows[-2]
     return rows[-2] if len(rows) > 1 and rows[-1][0][:1] in tuple("([°%") else rows[-1]
+
+
+def _are_units(cells: list[str]) -> bool:
+    units = [cell for cell in cells if is_unit(cell) or cell[:1] in ("(", "[")]
+    return 3 * len(units) >= _filled(cells)
 
 
 def _unique(names: list[str], width: int) -> list[str]:

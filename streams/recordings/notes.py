@@ -1,6 +1,7 @@
 """How a recording was read, so that nothing is misread or dropped in silence."""
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,7 @@ class Notes:
 
     Each of the `doubts` names a flag that settles it. `zone_lines` stood above the data. A
     capture has each stream's `lapses`, with the samples before them, and its clock at the `ends`.
+    `units` are by stream and channel, and a table's `column_units` hold for all its streams.
     """
 
     form: str = ""
@@ -27,6 +29,8 @@ class Notes:
     zone_lines: list[str] = field(default_factory=list)
     lapses: dict[str, deque[tuple[int, Lapse]]] = field(default_factory=dict)
     ends: dict[str, float] = field(default_factory=dict)
+    units: dict[str, Mapping[str, str]] = field(default_factory=dict)
+    column_units: dict[str, str] = field(default_factory=dict)
     progress: float = 0.0
 
     def doubt(self, text: str) -> None:
@@ -38,6 +42,10 @@ class Notes:
 
     def of_stream(self, stream: str) -> list[str]:
         return self.inspections[stream].notes() if stream in self.inspections else []
+
+    def units_of(self, stream: str) -> Mapping[str, str]:
+        """Those that the recording states for a stream's channels, up to its latest block."""
+        return {**self.column_units, **self.units.get(stream, {})}
 
     def described(self, file: str) -> dict[str, Any]:
         known = {"form": self.form, "time": self.time, "unused": self.unused, "doubts": self.doubts}

@@ -17,7 +17,7 @@ from streams.recordings.numbers import read_column, read_switches
 from streams.recordings.timing import Times, find_time
 from streams.roles import hints, trusted_flags
 from streams.samples import MAX_CHANNELS, Block
-from streams.text import Word, excerpt, read_value, read_word, says_none, spellings
+from streams.text import Word, excerpt, read_unit, read_value, read_word, says_none, spellings
 
 
 class Table:
@@ -52,6 +52,9 @@ class Table:
             name: sample_of(first[name], 200) if text else [] for name, text in texts.items()
         }
         self._spellings = spellings(samples, files.decimal)
+        stated = notes.column_units | {n: s.unit for n, s in self._spellings.items() if s.unit}
+        units = {name: read_unit(stated.get(name)) for name in self.roles.channels}
+        notes.column_units = {name: unit for name, unit in units.items() if unit}
 
     def blocks(self, frame: pl.DataFrame, name: str) -> Iterator[Block]:
         """One block for each stream in the frame. `name` is the stream of a table with only one."""

@@ -9,6 +9,7 @@ from streams.roles.bookkeeping import WINDOW, counts_rows, is_lively, radio_sett
 from streams.roles.keys import Finding, find_keys
 from streams.roles.quality import good, is_flag_column, trusted_flags
 from streams.roles.times import Timing, find_parts, from_parts, is_hinted, is_time, parts_named
+from streams.roles.units import measured_in
 
 __all__ = [
     "WINDOW",
@@ -24,6 +25,7 @@ __all__ = [
     "is_hinted",
     "is_lively",
     "is_time",
+    "measured_in",
     "parts_named",
     "radio_settings",
     "trusted_flags",

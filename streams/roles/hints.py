@@ -52,6 +52,7 @@ _DESCRIPTION = re.compile(
     r"(.* )?(units?|uom|model|name|manufacturer|vendor|location|ip|ssid|mic|source|src|dst)"
     r"|type|description|comment|notes?|remarks?|label|class|method|region"
 )
+_UNIT_OF = re.compile(r"(?:(.*?) )??(?:eng(?:ineering)? ?)?(?:units?(?: of measure(?:ment)?)?|uom)")
 _CALENDAR = re.compile(r"year|month|week|day|week ?day|day of (the )?(week|year)|doy|hour|minute")
 _PLACE = re.compile(r"lat(itude)?|lon(gitude)?|lng|elev(ation)?|alt(itude)?")
 PARTS = {
@@ -144,6 +145,17 @@ def hazard(name: str, stream: str) -> bool:
 def describes(name: str) -> bool:
     """Text that says what a device is, and not how it is doing."""
     return key(name) or event_time(name) or bool(_DESCRIPTION.fullmatch(words(name)))
+
+
+@functools.lru_cache(maxsize=4096)
+def unit_of(name: str) -> str | None:
+    """What a field gives the unit of, which is empty where its name does not say.
+
+    >>> unit_of("TempUnit"), unit_of("unit_of_measurement"), unit_of("unit_id")
+    ('temp', '', None)
+    """
+    found = _UNIT_OF.fullmatch(words(name))
+    return (found[1] or "") if found else None
 
 
 def calendar(name: str) -> bool:

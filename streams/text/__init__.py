@@ -8,7 +8,6 @@ from streams.text.quantities import (
     read_cell,
     read_quantity,
     spellings,
-    unit_factor,
 )
 from streams.text.times import (
     CALENDAR_FROM,
@@ -23,6 +22,7 @@ from streams.text.times import (
     parse_time,
     zone_named,
 )
+from streams.text.units import base_unit, is_unit, read_unit, unit_factor
 from streams.text.values import MISSING, SWITCHES, read_value
 from streams.text.words import Word, apart, read_word, says_none
 
@@ -37,11 +37,13 @@ __all__ = [
     "Spelling",
     "Word",
     "apart",
+    "base_unit",
     "epoch",
     "excerpt",
     "format_time",
     "guess_encoding",
     "is_moment",
+    "is_unit",
     "looks_numeric",
     "parse_moment",
     "parse_time",
@@ -49,6 +51,7 @@ __all__ = [
     "printable",
     "read_cell",
     "read_quantity",
+    "read_unit",
     "read_value",
     "read_word",
     "says_none",

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from streams.errors import InputError
+from streams.text.units import unit_factor
 from streams.text.values import read_value
 
 Decimal = Literal["point", "comma"]
@@ -22,8 +23,6 @@ _WELL_FORMED = re.compile(r"(\d*|\d{1,3}([, '’]\d{3})+|\d{1,2}(,\d\d)+,\d{3})(
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _UNIT = re.compile(r"%\S*|°\s?[CF]?|[kmM]?(V|A|Wh?|Hz|Pa|bar)|hPa|pp[mb]|lx|lux|rpm|dBm?|[CFK]|mm")
 _SWAP = str.maketrans(".,", ",.")
-_PREFIXES = {"": 1, "n": 1e-9, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "c": 1e-2, "h": 1e2}
-_PREFIXES |= {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "Ki": 2**10, "Mi": 2**20, "Gi": 2**30}
 
 
 class Spelling(NamedTuple):
@@ -122,15 +121,3 @@ def _quantity(cell: str) -> re.Match[str] | None:
 def _fits(digits: str, decimal: Decimal) -> bool:
     digits = digits.translate(_SWAP) if decimal == "comma" else digits
     return _WELL_FORMED.fullmatch(digits) is not None and not digits.startswith("0,")
-
-
-def unit_factor(unit: str, wanted: str) -> float | None:
-    """Dashboards write 900 W beside 1.2 kW. Any other change of unit can't be read."""
-    if unit in ("", wanted):
-        return 1.0
-    for prefix, factor in _PREFIXES.items():
-        for other, divisor in _PREFIXES.items():
-            base = unit.removeprefix(prefix)
-            if wanted == other + base and unit == prefix + base and (base or prefix in "kKMG"):
-                return factor / divisor
-    return None

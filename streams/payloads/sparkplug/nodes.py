@@ -9,6 +9,7 @@ from streams.errors import PayloadError
 from streams.payloads.fields import Fields
 from streams.payloads.limits import require_few_values, require_name, too_many_channels
 from streams.payloads.sparkplug import wire
+from streams.payloads.units import Units
 from streams.samples import MAX_CHANNELS, Reading
 from streams.store import Memory
 from streams.text import Word, apart
@@ -47,7 +48,8 @@ class Device:
 class Nodes:
     """Devices are kept by their streams' names, until their death or until they expire."""
 
-    def __init__(self, stored: Mapping[str, Any]) -> None:
+    def __init__(self, stored: Mapping[str, Any], units: Units) -> None:
+        self._units = units
         self._devices = Memory("sparkplug device", Device, stored)
         self.changes = self._devices.changes
         self._most, self._size = 0, sum(device.size for device in self._devices.entries.values())
@@ -87,6 +89,9 @@ class Nodes:
             )
         if device is not known:
             self._add(stream, device)
+            units = ((n, wire.unit_of(m)) for n, m in _named(payload.metrics, {}) if n in values)
+            self._units.forget(stream)  # a birth says anew what its metrics are
+            self._units.learn(stream, {name: unit for name, unit in units if name and unit})
         device = self._devices.edit(stream)
         (device.values, device.words), device.seen = apart(values), now
         return readings

@@ -8,6 +8,7 @@ from typing import Any
 
 from streams.errors import PayloadError
 from streams.payloads.limits import MAX_BYTES
+from streams.text import read_unit
 
 COMPRESSED = "SPBV1.0_COMPRESSED"
 BOOLEAN = 11
@@ -32,7 +33,7 @@ _FIELDS = {
     },
     "Template": {"metrics": (2, "*Metric"), "is_definition": (5, "bool")},
     "PropertySet": {"keys": (1, "*string"), "values": (2, "*PropertyValue")},
-    "PropertyValue": {"int_value": (3, "uint32")},
+    "PropertyValue": {"int_value": (3, "uint32"), "string_value": (8, "string")},
     "Payload": {
         "timestamp": (1, "uint64"),
         "metrics": (2, "*Metric"),
@@ -95,6 +96,11 @@ def _inflated(body: bytes) -> bytes:
     if not inflater.eof:
         raise zlib.error
     return data
+
+
+def unit_of(metric: Any) -> str | None:
+    properties = zip(metric.properties.keys, metric.properties.values, strict=False)
+    return next((read_unit(v.string_value) for key, v in properties if key == "engUnit"), None)
 
 
 def value_of(metric: Any, datatype: int) -> float:
