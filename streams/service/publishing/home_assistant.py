@@ -1,11 +1,21 @@
 """Home Assistant's discovery: each stream as a problem sensor."""
 
-from typing import Any
+from typing import Any, Literal
 
 from streams.topics import Outlets
 
+Form = Literal["full", "brief"]
 
-def discovery(outlets: Outlets, stream: str) -> dict[str, Any]:
+# Home Assistant stores a row whenever an attribute changes, so "brief" has none that a sample does.
+_OF_THE_INCIDENT = ("title", "active", "priority", "silent", "acknowledged", "shelved_until")
+_ATTRIBUTES: dict[Form, str] = {
+    # Home Assistant drops an attribute that is called state.
+    "full": "value_json, standing=value_json.state",
+    "brief": ", ".join(f"{key}=value_json.get('{key}')" for key in _OF_THE_INCIDENT),
+}
+
+
+def discovery(outlets: Outlets, stream: str, form: Form = "full") -> dict[str, Any]:
     return {
         "name": stream,
         "unique_id": f"tailfence_{outlets.key(stream)}",
@@ -15,8 +25,7 @@ def discovery(outlets: Outlets, stream: str) -> dict[str, Any]:
             "{{ 'ON' if value_json.active and not value_json.shelved_until else 'OFF' }}"
         ),
         "json_attributes_topic": outlets.state(stream),
-        # Home Assistant drops an attribute that is called state.
-        "json_attributes_template": "{{ dict(value_json, standing=value_json.state) | tojson }}",
+        "json_attributes_template": "{{ dict(" + _ATTRIBUTES[form] + ") | tojson }}",
         "availability_topic": outlets.status,
         "qos": 1,
         "device": {"identifiers": [outlets.status], "name": "tailfence"},

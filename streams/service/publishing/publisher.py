@@ -12,7 +12,7 @@ from streams.config import ServiceSettings
 from streams.mqtt import Link, Traffic
 from streams.service.changes import Changes, Problem
 from streams.service.publishing.holds import Holds, Sent
-from streams.service.publishing.home_assistant import discovery
+from streams.service.publishing.home_assistant import Form, discovery
 from streams.service.publishing.shortening import shortened
 from streams.store import Store
 
@@ -40,6 +40,7 @@ class Publisher:
     ) -> None:
         self._link, self._store, self._summarise = link, store, summarise
         self._outlets, self._discovery = settings.outlets, settings.home_assistant
+        self._form: Form = "full" if settings.home_assistant_attributes == "all" else "brief"
         self._sent_up_to, self._outbox_changed = 0, True
         self._due: collections.OrderedDict[str, float] = collections.OrderedDict()
         self._retained: collections.deque[_Outgoing] = collections.deque()
@@ -191,7 +192,8 @@ class Publisher:
     def _state_of(self, stream: str) -> list[_Outgoing]:
         summary, messages = self._summarise(stream), []
         if self._discovery and (summary is None or stream not in self._discovered):
-            config = msgspec.json.encode(discovery(self._outlets, stream)) if summary else b""
+            sensor = discovery(self._outlets, stream, self._form)
+            config = msgspec.json.encode(sensor) if summary else b""
             messages.append(_Outgoing(self._outlets.discovery(stream), config, stream))
             self._discovered.add(stream)
         if summary is None:
