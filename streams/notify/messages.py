@@ -2,21 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
-from typing import NamedTuple, Self
+from typing import Self
 
 from streams.named import Notice, moment
+from streams.notify.message import Message
 from streams.text import printable
 
 LEAST_ROOM, MOST_ROOM = 500, 30_000  # characters
 LONGEST_NAME, LONGEST_NOTE = 120, 300
-
-
-class Message(NamedTuple):
-    """`kind` is one of Apprise's types."""
-
-    title: str
-    body: str
-    kind: str
 
 
 @dataclass

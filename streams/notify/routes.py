@@ -11,6 +11,8 @@ from streams.notify.targets import Target
 from streams.topics import matches
 
 VARIABLE = "TAILFENCE_NOTIFY"
+# Within a URL, # begins a channel's name, as in slack://TOKEN/#plant or ?to=#plant, #night.
+_COMMENT = re.compile(r"^\s*#.*|(?<![,\s])\s+#.*|(?<=[,\s])#(\s.*|\S*://.*|$)")
 
 
 class Routes:
@@ -60,6 +62,6 @@ def _urls(settings: NotifySettings, where: str) -> Iterator[tuple[str, str]]:
 
 
 def _listed(text: str, source: str) -> Iterator[tuple[str, str]]:
-    lines = (line.strip() for line in text.splitlines() if not line.lstrip().startswith("#"))
+    lines = (_COMMENT.sub("", line).strip(", \t") for line in text.splitlines())
     urls = (url for line in lines for url in re.split(r"[\s,]+(?=\w+://)", line) if url)
     return ((url, f"URL {number} of {source}") for number, url in enumerate(urls, start=1))
