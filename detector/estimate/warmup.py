@@ -24,6 +24,7 @@ from detector.prepare import hold, runs, variance_floor
 
 SHRINKAGES = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0])  # of Σr, toward its diagonal
 SLOW = 0.25  # a sensor that this share of the rows lack
+TINY = 1e-90  # anything less is zero: a unit taken from it could not be squared or divided by
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def warm_up(
     """`values` has the outputs and then the inputs, and `breaks` marks each row after a gap."""
     lags = 0 if residuals else usable_orders(*values.shape)[-1]
     warmup = WarmUp.of(
-        values,
+        np.where(np.abs(values) < TINY, 0.0, values),
         breaks,
         outputs=outputs,
         lags=lags,
