@@ -13,7 +13,7 @@ from streams.errors import InputError, PayloadError
 from streams.samples import Block
 from streams.service.changes import Changes
 from streams.service.clock import Moment
-from streams.service.live import StreamTable
+from streams.service.live import LiveStream, StreamTable
 
 LOGGED = 100
 
@@ -34,7 +34,7 @@ def train(
     is_fed: Callable[[str, str], bool],
     now: Moment,
 ) -> Changes:
-    """A stream that already judges is left as it is, so a restart may give the same files."""
+    """Only new streams are trained, so a restart may give the same files."""
     parts: dict[tuple[str, str], list[Block]] = {}
     strangers = []
     for stem, block in recorded:
@@ -51,7 +51,7 @@ def train(
         log.warning("--train: %d streams are not watched, such as %s", len(strangers), strangers[0])
     changes, trained = Changes(), 0
     for (name, topic), blocks in parts.items():
-        if (known := table.get(name)) and known.detector.status().state != "warming":
+        if (known := table.get(name)) and _has_a_past(known):
             continue
         block = replace(_joined(blocks), stream=name, topic=topic)
         try:
@@ -63,9 +63,17 @@ def train(
                 log.info("%s: trained on %d samples", name, len(block.values))
     if recorded:
         log.info(
-            "--train: %d of %d streams were trained; any that judge go on", trained, len(parts)
+            "--train: %d of %d streams were trained; any that have judged go on",
+            trained,
+            len(parts),
         )
     return changes
+
+
+def _has_a_past(stream: LiveStream) -> bool:
+    """A later warm-up, as after `relearn`, is of a plant that the recordings no longer show."""
+    status = stream.detector.status()
+    return status.state != "warming" or any((status.judged, stream.trained, stream.detector.labels))
 
 
 def _names(stem: PurePath, block: Block, config: Config) -> Iterator[tuple[str, str]]:
