@@ -8,6 +8,7 @@ cuts use paho's internals, which is why its version is bounded.
 import contextlib
 import select
 import socket
+import ssl
 import struct
 from collections.abc import Iterable
 from typing import Any
@@ -36,8 +37,9 @@ class Delivery(msgspec.Struct, frozen=True, gc=False):
 
 
 class InboxClient(Client):
-    """At QoS 1, messages wait for `acknowledge`."""
+    """At QoS 1, messages wait for `acknowledge`. `tls_error` is one that paho has swallowed."""
 
+    tls_error: ssl.SSLError | None = None
     _inbox: list[Delivery]
     _read, _taken = b"", 0
 
@@ -80,9 +82,21 @@ class InboxClient(Client):
     def _sock_recv(self, bufsize: int) -> bytes:
         if self._taken >= len(self._read):
             plain = isinstance(self.socket(), socket.socket)  # the WebSocket can't read ahead
-            self._read, self._taken = super()._sock_recv(READ if plain else bufsize), 0
+            try:
+                self._read, self._taken = super()._sock_recv(READ if plain else bufsize), 0
+            except ssl.SSLError as error:
+                self.tls_error = error
+                raise
         start, self._taken = self._taken, self._taken + bufsize
         return self._read[start : self._taken]
+
+    def _sock_send(self, buf: bytes | bytearray) -> int:
+        try:
+            return super()._sock_send(buf)
+        except (ssl.SSLError, ConnectionError):
+            with contextlib.suppress(OSError):  # the broker may have said why it hung up
+                self._sock_recv(1)
+            raise
 
     def _take_publishes(self, most: int) -> int:
         """Those that have been read ahead whole. All else is left to paho. Returns their bytes."""

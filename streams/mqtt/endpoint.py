@@ -1,7 +1,9 @@
 """Where a broker is and how to get in: its URL, TLS and login, checked before any connection."""
 
+import logging
 import socket
 import ssl
+from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from paho.mqtt.client import Client
@@ -13,6 +15,8 @@ from streams.errors import InputError
 from streams.mqtt.client import InboxClient
 
 PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+
+log = logging.getLogger("tailfence")
 
 
 class Endpoint:
@@ -38,8 +42,8 @@ class Endpoint:
             )
         self.host, self._url = url.hostname, url
         self._username = settings.username or unquote(url.username or "") or None
-        self._password = read_secret(settings.password_file, "TAILFENCE_PASSWORD")
-        self._tls = _context(settings) if url.scheme in ("mqtts", "wss") else None
+        self._settings, self._is_fresh, self._told = settings, True, ""
+        self._password, self._tls = self._credentials()
         if not self._tls and (settings.ca_file or settings.cert_file):
             raise InputError("certificates need a broker URL that starts with mqtts:// or wss://")
 
@@ -47,7 +51,19 @@ class Endpoint:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{self._url.scheme}://{host}:{self.port}"
 
+    @property
+    def suspicion(self) -> str:
+        """Why a broker might hang up with no word."""
+        if not self._tls:
+            return "it may want TLS"
+        verb = "have refused the" if self._settings.cert_file else "want a"
+        return f"it may {verb} client certificate"
+
     def client(self, client_id: str, version5: bool, persistent: bool) -> InboxClient:
+        """With the certificates and the password as they are on disk now."""
+        if not self._is_fresh:
+            self._read_again()
+        self._is_fresh = False
         websockets = self._url.scheme.startswith("ws")
         client = InboxClient(
             CallbackAPIVersion.VERSION2,
@@ -67,6 +83,22 @@ class Endpoint:
         if self._username:
             client.username_pw_set(self._username, self._password)
         return client
+
+    def _credentials(self) -> tuple[str | None, ssl.SSLContext | None]:
+        password = read_secret(self._settings.password_file, "TAILFENCE_PASSWORD")
+        return password, _context(self._settings) if self._url.scheme in ("mqtts", "wss") else None
+
+    def _read_again(self) -> None:
+        given = self._settings
+        files = (given.password_file, given.ca_file, given.cert_file, given.key_file)
+        try:
+            if not any(Path(file).is_fifo() for file in files if file):  # a pipe is read once
+                self._password, self._tls = self._credentials()
+            self._told = ""
+        except (InputError, OSError) as error:  # as in the middle of a renewal
+            if str(error) != self._told:
+                log.warning("%s; going on with what was read before", error)
+            self._told = str(error)
 
 
 def _send_at_once(client: Client, userdata: object, connection: object) -> None:

@@ -7,6 +7,7 @@ a new paho client: what was in flight on the last one is the owner's to send aga
 import contextlib
 import logging
 import random
+import re
 import ssl
 import time
 import uuid
@@ -165,6 +166,8 @@ class Link:
                 self._traffic.heard = client.exchange(self._traffic.messages, timeout)
         except (OSError, ValueError) as error:
             self._trouble = self._trouble or _Trouble(f"the connection broke: {error}")
+        # With TLS 1.3 our certificate is refused only after our side of the handshake is done.
+        self._trouble = self._trouble or _of_our_certificate(client.tls_error)
         if self._trouble or client.socket() is None:
             self._drop(client, timed_out=False)
         elif not self.online and time.monotonic() > self._began + HANDSHAKE:
@@ -186,7 +189,8 @@ class Link:
             text = f"its certificate is not trusted: {error.verify_message}"
             self._trouble = _Trouble(text, lasting=True)
         except (ssl.SSLError, WebsocketConnectionError) as error:
-            self._trouble = _Trouble(f"the handshake failed: {getattr(error, 'reason', error)}")
+            text = f"the handshake failed: {getattr(error, 'reason', error)}"
+            self._trouble = _of_our_certificate(error) or _Trouble(text)
         except OSError as error:
             self._trouble = _Trouble(f"can't reach it: {error.strerror or error}")
         return client
@@ -214,9 +218,7 @@ class Link:
             return trouble or _Trouble("no answer from the broker")
         if self._accepted:
             return _Trouble("it closed the connection")
-        return _Trouble(
-            "it closed the connection before any login: it may want TLS or a client certificate"
-        )
+        return _Trouble(f"it closed the connection before any login: {self.endpoint.suspicion}")
 
     def _back_off(self, trouble: _Trouble) -> None:
         if not self._patient or (trouble.lasting and not self.connections):
@@ -283,6 +285,16 @@ class Link:
     def _on_disconnect(self, client: Client, data: Any, flags: Any, reason: Any, _: Any) -> None:
         if flags.is_disconnect_packet_from_server and not self._trouble:
             self._trouble = _Trouble(f"it ended the connection: {reason}")
+
+
+def _of_our_certificate(error: Exception | None) -> _Trouble | None:
+    found = re.search(r"alert ([a-z ]*certificate[a-z ]*|unknown ca|decrypt error)", str(error))
+    if not found:
+        return None
+    if (alert := found[1].strip()) == "certificate required":
+        return _Trouble("it wants a client certificate: give --cert-file", lasting=True)
+    cause = "it does not know who signed it" if alert == "unknown ca" else alert
+    return _Trouble(f"it refused the client certificate: {cause}", lasting=True)
 
 
 def new_client_id() -> str:

@@ -1,11 +1,15 @@
 """Getting to a broker: TLS, logins, WebSockets, refusals, and brokers that are not there."""
 
 import subprocess
+from datetime import datetime
 
 import pytest
 import trustme
 
 from benchmarks.rig import Client, Service, free_port, until
+from streams.config import BrokerSettings
+from streams.errors import Failure
+from streams.mqtt import Link
 from streams.mqtt.embedded import embedded_broker
 
 
@@ -26,6 +30,7 @@ def certificates(tmp_path):
     }
     issued |= {
         "client": authority.issue_cert("client.test"),
+        "expired": authority.issue_cert("client.test", not_after=datetime(2001, 1, 1)),
         "foreign": trustme.CA().issue_cert("client.test"),
     }
     for name, certificate in issued.items():
@@ -63,6 +68,43 @@ def test_tls_and_client_certificates(mosquitto, certificates, attempt, stack, tm
     )
     client.send("t", *range(300))
     assert client.await_samples("t", 300)["samples"] == 300
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        (None, "it wants a client certificate"),
+        ("foreign", "refused the client certificate: it does not know who signed it"),
+        ("expired", "refused the client certificate: certificate expired"),
+    ],
+)
+def test_a_client_certificate_that_is_refused_ends_a_first_start(
+    mosquitto, certificates, tmp_path, name, cause
+):
+    url, options = certificates("server", "require_certificate true\ntls_version tlsv1.3")
+    mosquitto("allow_anonymous true\n" + options)
+    files = {"ca_file": f"{tmp_path}/ca.pem", "cert_file": name and f"{tmp_path}/{name}.pem"}
+    with pytest.raises(Failure, match=cause):
+        Link(BrokerSettings(broker=url, **files), ["t"], patient=True).wait_until_online()
+
+
+def test_each_connection_reads_the_certificate(mosquitto, certificates, stack, tmp_path, caplog):
+    url, options = certificates("server", "require_certificate true")
+    mosquitto("allow_anonymous true\n" + options)
+    good = (ours := tmp_path / "client.pem").read_bytes()
+    settings = BrokerSettings(broker=url, ca_file=f"{tmp_path}/ca.pem", cert_file=str(ours))
+    stack.callback((link := Link(settings, ["t"], patient=True)).close)
+    link.wait_until_online()
+
+    def connect_with(certificate, outcome):
+        link.close()
+        ours.write_bytes(certificate)
+        until(lambda: link.poll(0.05) and outcome())
+
+    connect_with(good[:100], lambda: link.online)
+    assert "client.pem: can't load the certificate" in caplog.text
+    connect_with((tmp_path / "expired.pem").read_bytes(), lambda: "expired; retry" in caplog.text)
+    connect_with(good, lambda: link.online)
 
 
 def test_passwords_and_refused_publishes(mosquitto, attempt, stack, tmp_path):
