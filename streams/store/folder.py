@@ -1,14 +1,18 @@
 """A state folder: its lock, its format, and the checks that come before any write."""
 
 import contextlib
+import os
+import re
 import sqlite3
 from pathlib import Path
 
-from streams.errors import InputError
+from streams.errors import Failure, InputError
 
 FORMAT_VERSION = 3
 APPLICATION_ID = 0x54464E43
 DATABASE, LOCK = "state.db", "lock"
+# SQLite's errors that say nothing of what a file holds.
+_NO_DAMAGE = re.compile(r"SQLITE_(BUSY|CANTOPEN|FULL|IOERR|LOCKED|NOMEM|PERM|PROTOCOL|READONLY)")
 
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
@@ -34,9 +38,13 @@ CREATE TABLE commands (number INTEGER PRIMARY KEY AUTOINCREMENT, request BLOB NO
 
 def try_lock(folder: Path) -> sqlite3.Connection | None:
     """Hold the folder until the connection closes or the process ends; None if another does."""
-    lock = sqlite3.connect(
-        folder / LOCK, timeout=0.2, isolation_level=None, check_same_thread=False
-    )
+    # SQLite would open it for reading, and then seem to hold a lock that another process has.
+    if not os.access(path if (path := folder / LOCK).exists() else folder, os.W_OK):
+        raise InputError(f"{folder}: this user may not write to it: use the service's user")
+    try:
+        lock = sqlite3.connect(path, timeout=0.2, isolation_level=None, check_same_thread=False)
+    except sqlite3.Error as error:
+        raise unreadable(path, error) from None
     try:
         lock.execute("PRAGMA journal_mode = OFF")
         lock.execute("BEGIN EXCLUSIVE")
@@ -44,7 +52,7 @@ def try_lock(folder: Path) -> sqlite3.Connection | None:
         lock.close()
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
             return None
-        raise InputError(f"{folder / LOCK}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
     return lock
 
 
@@ -61,7 +69,10 @@ def open_checked(path: Path, thorough: bool = True) -> tuple[sqlite3.Connection,
     """A read-only connection to a store that is ours and whole, and its version."""
     # With no log beside it the file is complete, and can be read without leaving a trace.
     mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
-    database = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
+    try:
+        database = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
+    except sqlite3.Error as error:
+        raise unreadable(path, error) from None
     try:
         ours, version = (
             database.execute(f"PRAGMA {name}").fetchone()[0]
@@ -74,16 +85,34 @@ def open_checked(path: Path, thorough: bool = True) -> tuple[sqlite3.Connection,
                 f"{FORMAT_VERSION}. It was left untouched"
             )
         if ours != APPLICATION_ID or verdict != "ok":
-            raise damaged(
+            raise _damaged(
                 path, verdict if ours == APPLICATION_ID else "it is not a tailfence store"
             )
     except (sqlite3.DatabaseError, InputError) as error:
         database.close()
-        raise (error if isinstance(error, InputError) else damaged(path, error)) from None
+        raise (error if isinstance(error, InputError) else unreadable(path, error)) from None
     return database, version
 
 
-def damaged(path: Path, cause: object) -> InputError:
+def unreadable(path: Path, error: Exception) -> InputError | Failure:
+    """Why a file could not be read. SQLite has the same words for many causes."""
+    if not _NO_DAMAGE.match(getattr(error, "sqlite_errorname", "")):
+        return _damaged(path, error)
+    log, index = Path(f"{path}-wal"), Path(f"{path}-shm")
+    for file in filter(Path.exists, (path, log, index)):
+        if file.is_dir():
+            return InputError(f"{file} is a folder, where a file should be")
+        if not os.access(file, os.R_OK):
+            return InputError(f"{file}: this user may not read it")
+    if log.exists() and not index.exists() and not os.access(path.parent, os.W_OK):
+        return InputError(
+            f"{path} has changes in {log.name}, and to read those this user must be able to write "
+            "to the folder: use the service's user, or a copy of the folder"
+        )
+    return Failure(f"{path} can't be read: {error}")
+
+
+def _damaged(path: Path, cause: object) -> InputError:
     return InputError(
         f"{path} is damaged ({cause}). It was left untouched: restore it, or move the folder away"
     )

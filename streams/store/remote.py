@@ -47,7 +47,7 @@ def stored_events(folder: Path) -> list[bytes]:
         try:
             return [body for (body,) in store.execute("SELECT body FROM events ORDER BY number")]
         except sqlite3.Error as error:
-            raise layout.damaged(path, error) from None
+            raise layout.unreadable(path, error) from None
 
 
 def _database(folder: Path) -> Path:

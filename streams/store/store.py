@@ -80,14 +80,14 @@ class Store:
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[None]:
-        """Whatever can't be read inside this is reported as damage."""
+        """Whatever can't be read inside this is reported as damage, unless it has another cause."""
         try:
             yield
         except InputError:
             raise
         except (ValueError, TypeError, LookupError, sqlite3.Error, msgspec.DecodeError) as error:
             self.close()
-            raise layout.damaged(self.path, error) from None
+            raise layout.unreadable(self.path, error) from None
 
     def memory(self) -> dict[str, Any]:
         rows = self._query("* FROM memory WHERE key != 'batch'")

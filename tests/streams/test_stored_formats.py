@@ -1,10 +1,19 @@
 """What each release stored still opens. The fixtures are never written again."""
 
+import contextlib
 import lzma
+import os
 import shutil
+import sqlite3
+import tempfile
 from pathlib import Path
 
+import pytest
+
 from benchmarks.rig import ServiceThread, until
+from streams.errors import InputError
+from streams.store import Store
+from streams.store.remote import ask, stored_events
 from tests.streams.feeds import T, sparkplug
 from tests.streams.test_service import samples
 
@@ -85,3 +94,53 @@ def test_what_operators_and_payloads_left_in_a_state_folder_of_version_1(broker,
     }
     assert (grown["zigbee2mqtt/a"], service.status.streams["boiler"]["rate"]) == (1, 0.01)
     assert service.status.problems.listed() == []
+
+
+@pytest.fixture
+def killed(stack):
+    """A folder that anyone can reach, as a backup has it after a kill: with a log and no index."""
+    top = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    top.chmod(0o755)
+    Store(top / "live", 10).close()
+    with contextlib.closing(sqlite3.connect(top / "live/state.db")) as database:
+        with database:
+            database.execute("INSERT INTO events VALUES (NULL, 't', X'31', 1)")
+        shutil.copytree(top / "live", top / "copy", ignore=shutil.ignore_patterns("*-shm"))
+    return top / "copy"
+
+
+@contextlib.contextmanager
+def as_a_reader(folder):
+    for path in (*folder.iterdir(), folder):
+        path.chmod(path.stat().st_mode & 0o555)
+    if is_root := os.getuid() == 0:  # whom no mode stops
+        os.setresuid(65534, 65534, 0)
+    try:
+        yield
+    finally:
+        if is_root:
+            os.setresuid(0, 0, 0)
+
+
+def test_a_store_that_this_user_may_not_use_is_not_called_damaged(killed):
+    with as_a_reader(killed):
+        with pytest.raises(
+            InputError, match=r"has changes in state\.db-wal, .* write to the folder"
+        ):
+            stored_events(killed)
+        for use in (lambda: Store(killed, 10), lambda: ask(killed, {})):
+            with pytest.raises(InputError, match="this user may not write to it"):
+                use()
+
+
+@pytest.mark.parametrize("name", ["state.db", "state.db-wal"])
+def test_a_file_that_this_user_may_not_read_is_named(killed, name):
+    (killed / name).chmod(0)
+    with as_a_reader(killed), pytest.raises(InputError, match=f"{name}: this user may not read it"):
+        stored_events(killed)
+
+
+def test_a_folder_in_place_of_the_store_is_named(tmp_path):
+    (tmp_path / "state.db").mkdir()
+    with pytest.raises(InputError, match=r"state\.db is a folder"):
+        Store(tmp_path, 10)
