@@ -87,7 +87,10 @@ def _judge(config: Config, parts: Iterable["pd.DataFrame"], state: Any) -> Itera
     table = pd.concat(parts).sort_values(["time", "offset"], kind="stable")
     rows = map(Row, *(table[name].tolist() for name in Row._fields))
     outcome = advance(config, bytes(state.get[0]) if state.exists else None, rows)
-    state.update((outcome.state,))
+    if outcome.state is not None:
+        state.update((outcome.state,))
+    elif state.exists:
+        state.remove()
     lines = [
         (None, len(table), 0, None, None),
         *((event, 0, 0, None, None) for event in outcome.events),

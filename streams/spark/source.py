@@ -33,9 +33,12 @@ class Row(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Events are in JSON, and problems as `Problems.listed` has them."""
+    """Events are in JSON, and problems as `Problems.listed` has them.
 
-    state: bytes
+    `state` is None where there is nothing to keep, as for a topic that the config leaves out.
+    """
+
+    state: bytes | None
     events: list[str]
     problems: list[dict[str, Any]]
 
@@ -111,7 +114,10 @@ class _Source:
                 state.streams[name] = stream.to_bytes()
             except Exception as error:
                 self._lose(name, "a stream could not be stored", error)
-        packed = msgspec.msgpack.encode(state, enc_hook=dict)
+        is_needed = (
+            state.streams or state.restarts or state.memory != Router(self._config).everything()
+        )
+        packed = msgspec.msgpack.encode(state, enc_hook=dict) if is_needed else None
         return Outcome(packed, self._events, self._problems.listed())
 
     def _decoded(self, row: Row) -> list[Reading]:

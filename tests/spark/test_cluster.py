@@ -86,6 +86,15 @@ def test_a_topic_that_is_not_text_fails_no_task(cluster, tmp_path):
     assert [row.stream for row in spark.read.json(str(tmp_path / "out")).collect()] == ["t\ufffd"]
 
 
+def test_a_topic_that_is_left_out_gets_no_state(cluster, tmp_path):
+    (config := tmp_path / "c.toml").write_text('topic = ["plant/#"]')
+    write(tmp_path / "in/0.parquet", [(topic, b"1", T) for topic in ("plant/a", "hall", "office")])
+    query = start_query(cluster.spark, tmp_path, config)
+    query.processAllAvailable()
+    query.stop()
+    assert query.recentProgress[0].stateOperators[0].numRowsTotal == 1
+
+
 def test_the_example(cluster, capfd):
     runpy.run_path(str(ROOT / "examples/on_spark.py"))
     assert "plant/pump raised" in capfd.readouterr().out

@@ -79,6 +79,21 @@ def test_only_the_configs_topics_are_watched_and_never_our_own():
     assert [event["stream"] for event in events] == ["plant/a"]
 
 
+@pytest.mark.parametrize("topic", [b"office", b"tailfence/state/x", b"spBv1.0/a/NDATA/b", b""])
+def test_a_topic_that_is_left_out_gets_no_state(topic):
+    config = Config(None, {"topic": "plant/#"})
+    assert through(config, [rows(samples(5), topic=topic)])[0] is None
+    memory = {"undecided:": {"last": {}, "rows": {}, "doubts": {}}}
+    released = msgspec.msgpack.encode({"version": 2, "memory": memory})
+    assert through(config, [rows(samples(5), topic=topic)], released)[0] is None
+
+
+def test_a_topic_that_is_left_out_later_keeps_what_it_has_learned():
+    state, _, _ = through(Config(), [rows(samples(600))])
+    state, _, _ = through(Config(None, {"topic": "other"}), [rows(samples(5), 600)], state)
+    assert through(Config(), [rows(samples(5, 1, 50), 605)], state)[1][0]["event"] == "raised"
+
+
 def test_a_stream_that_starts_anew_gets_other_ids():
     feed = [*samples(600), *samples(5, 1, 50)]
     state, first, _ = through(Config(), [rows(feed)])
