@@ -19,9 +19,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
+    start_logging(level=logging.ERROR)
+    from streams.demo import compile_ahead, run_demo
+
+    compile_ahead(_say)  # which Ctrl-C interrupts
     stop = threading.Event()
     on_stop(stop.set)
-    start_logging(level=logging.ERROR)
-    from streams.demo import run_demo
+    run_demo(_say, stop, args.serve)
 
-    run_demo(lambda text: print_lines(text.split("\n")), stop, args.serve)
+
+def _say(text: str) -> None:
+    print_lines(text.split("\n"))

@@ -1,5 +1,5 @@
 """`tailfence demo`."""
 
-from streams.demo.story import run_demo
+from streams.demo.story import compile_ahead, run_demo
 
-__all__ = ["run_demo"]
+__all__ = ["compile_ahead", "run_demo"]

@@ -14,7 +14,7 @@ from streams.mqtt import Link
 
 TOPIC = "plant/outputs"
 PERIOD = 0.05
-GIVE_UP = 60.0
+PROGRESS_EVERY = 10.0
 
 Say = Callable[[str], None]
 
@@ -54,10 +54,13 @@ class Plant:
             self.link.publish(TOPIC, msgspec.json.encode(sample | stamp))
 
     def wait_for(self, condition: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + GIVE_UP
+        """For as long as the service lives."""
+        said = time.monotonic()
         while not condition():
-            if time.monotonic() > deadline:
-                raise Failure("the demo's service did not answer in time")
+            if time.monotonic() > said + PROGRESS_EVERY:
+                said, done = time.monotonic(), self.state.get("samples", 0)
+                doing = f"has taken {done:,} of {self.sent:,} samples" if self.online else "starts"
+                self._say(f"  waiting: the service {doing}")
             self._listen(0.05)
 
     def _listen(self, timeout: float) -> None:
@@ -71,6 +74,8 @@ class Plant:
 
     def _read(self, topic: str, payload: bytes) -> Iterator[str]:
         if topic == "tailfence/status":
+            if self.online and payload != b"online":  # what it misses now would never be counted
+                raise Failure("the demo's service lost its connection to the broker")
             self.online = payload == b"online"
             return
         body = msgspec.json.decode(payload)

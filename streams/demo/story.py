@@ -17,9 +17,10 @@ import tomli_w
 
 import calibration
 from detector import simulation
+from detector.compiled import KERNEL
 from streams.config import Config
 from streams.demo import fridge
-from streams.demo.plant import PERIOD, TOPIC, Plant, Say, Stopped
+from streams.demo.plant import PERIOD, PROGRESS_EVERY, TOPIC, Plant, Say, Stopped
 from streams.mqtt.embedded import embedded_broker
 from streams.service import Service
 from streams.text import percent
@@ -29,6 +30,24 @@ HEALTHY, ATTACK, AFTER = 6000, 120, 300
 BIAS = [0.0, 14.0]
 STAGES = (0, 1, 600, 1500, 3000, HEALTHY)
 PATIENCE = 12.0
+
+
+def compile_ahead(say: Say) -> None:
+    """In the middle of the demo, it would keep the service from answering the broker."""
+    done, start = threading.Event(), time.monotonic()
+
+    def show_progress() -> None:
+        while not done.wait(PROGRESS_EVERY):
+            say(f"  still at it, after {time.monotonic() - start:.0f} s")
+
+    def announce() -> None:
+        say("Compiling the detector, once: that takes a minute, or more on a slow machine")
+        threading.Thread(target=show_progress, daemon=True).start()
+
+    try:
+        KERNEL.compile(announce)
+    finally:
+        done.set()
 
 
 def run_demo(say: Say, stop: threading.Event, http: str | None) -> None:
@@ -56,6 +75,7 @@ def run_demo(say: Say, stop: threading.Event, http: str | None) -> None:
             page = stack.enter_context(serving(config.service, service))
             say(f"The live page is at {page}")
         running = stack.enter_context(ThreadPoolExecutor(1)).submit(service.run)
+        stack.callback(running.result)  # its own error comes before what the plant made of it
         stack.callback(done.set)
         start = time.time() - PERIOD * (HEALTHY + ATTACK + AFTER)  # so that it ends about now
         plant = Plant(url, say, lambda: stop.is_set() or running.done(), start)
@@ -68,8 +88,6 @@ def run_demo(say: Say, stop: threading.Event, http: str | None) -> None:
                     plant.play(
                         _trajectory(500, seed), range(500 + ATTACK + AFTER), per_second=1 / PERIOD
                     )
-        done.set()
-        running.result()
 
 
 def _perform(plant: Plant, say: Say) -> None:

@@ -23,6 +23,7 @@ jetstream { store_dir: store, max_file_store: 256MB, max_memory_store: 64MB }
 mqtt { listen: "127.0.0.1:-1" }
 """
 _SET_PARENT_DEATH_SIGNAL = 1
+PATIENCE = 120.0  # seconds; it needs a tenth of one, unless the machine is busy
 
 
 @contextlib.contextmanager
@@ -55,7 +56,7 @@ def embedded_broker(more_config: str = "") -> Iterator[str]:
 
 
 def _announced_url(log: Path, process: subprocess.Popen[bytes]) -> str:
-    deadline = time.monotonic() + 10
+    deadline = time.monotonic() + PATIENCE
     while process.poll() is None and time.monotonic() < deadline:
         text = log.read_text(errors="replace")
         if "Server is ready" in text and (found := re.search(r"mqtt://127\.0\.0\.1:\d+", text)):
