@@ -4,7 +4,7 @@ LOWEST := .venv/lowest
 # Before the tests, so that each worker finds the machine code in the cache.
 COMPILE := -c 'import detector.compiled as c; c.KERNEL.compile()'
 
-.PHONY: demo test test-slow test-lowest test-spark lint bench
+.PHONY: demo test test-slow test-lowest test-lowest-quick test-spark lint bench
 
 demo: .venv/run.stamp
 	$(BIN)/tailfence demo
@@ -21,6 +21,12 @@ test-slow: .venv/dev.stamp
 test-lowest: $(LOWEST)/dev.stamp .venv/aedes.stamp
 	$(LOWEST)/bin/python $(COMPILE)
 	$(LOWEST)/bin/pytest -q -n 3 --dist worksteal
+
+# The detector and the notifications lean on private parts of Numba and Apprise.
+test-lowest-quick: $(LOWEST)/dev.stamp
+	$(LOWEST)/bin/python $(COMPILE)
+	$(LOWEST)/bin/pytest -q -m 'not slow' detector/compiled tests/streams/test_targets.py \
+		$(addprefix tests/detector/test_,cache.py measures.py packing.py paper.py)
 
 test-spark: .venv/spark.stamp
 	$(BIN)/python $(COMPILE)
