@@ -107,7 +107,8 @@ class Model:
     def from_mapping(cls, keys: Mapping[str, Any]) -> Self:
         """Make a model from the keys of a model file."""
         keys = dict(keys)
-        if (version := keys.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+        version = keys.pop("version", FORMAT_VERSION)
+        if str(version).removesuffix(".0") != str(FORMAT_VERSION):
             raise ModelError(f"version is {version!r}, and this release reads {FORMAT_VERSION}")
         known = inspect.signature(cls).parameters
         for key in sorted(keys.keys() - known):

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Any, Literal
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -14,7 +14,7 @@ from streams.payloads.fields import Fields, Record, parse_json
 from streams.payloads.limits import MAX_BYTES, require_name, too_many_channels
 from streams.payloads.splitting import Splitter
 from streams.payloads.units import Units
-from streams.samples import MAX_CHANNELS, Message, Reading
+from streams.samples import MAX_CHANNELS, Copy, Message, Reading
 from streams.text import apart, excerpt, read_quantity, read_value
 
 # Topics of known systems that carry orders, settings and bookkeeping rather than readings.
@@ -31,8 +31,6 @@ _JSON_STARTS = (b"{", b"[", b'"', b"\xef\xbb\xbf")
 _PLAIN = ("auto", "json")
 _SPLIT = ("json", "opcua")
 _ONCE_WHOLE = ("json", "rtl_433", "domoticz")  # whose streams the first release read as one
-
-Copy = Literal["retained", "cached", "redelivered"] | None
 
 
 class Decoder:

@@ -7,10 +7,12 @@ from typing import Any
 from msgspec.structs import replace
 
 from detector.names import find
-from streams.config import Config
+from streams.config import Config, StreamConfig
 from streams.errors import PayloadError
+from streams.payloads.clocks import Clocks
 from streams.payloads.decoder import Decoder
 from streams.payloads.joins import Joiner, JoinState, joined_name
+from streams.payloads.registers import Registers
 from streams.samples import Message, Reading, Rules
 from streams.store import Memory
 
@@ -22,11 +24,15 @@ class Router:
         self._decoder = Decoder(config, stored or {})
         self._joins = Memory("join", JoinState, stored or {})
         self._inputs = Memory("inputs", dict[str, float], stored or {})
+        self._clocks, self._registers = Clocks(stored or {}), Registers(stored or {})
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         self._config = config
         self._decoder.configure(config)
+        most = config.service.max_streams * config.service.shares[1]
+        self._clocks.configure(most, lambda r, key: self._config_of(r).asks_for(key))
+        self._registers.configure(most, lambda r, key: bool(self._config_of(r).channel(key).valid))
         self._rules: dict[int, Rules] = {}
         self._rules_of = functools.lru_cache(maxsize=100_000)(self._find_rules)
         self._joiners = [Joiner(name, join) for name, join in config.joins.items()]
@@ -47,9 +53,11 @@ class Router:
             raise
         if readings and readings[0].scope:
             return readings
-        readings = self._ruled(readings)
+        readings = self._ruled([self._clocks.without(r, message.arrival) for r in readings])
+        readings = [self._registers.signed(reading) for reading in readings]
         if is_input:
-            for reading in (r for r in readings[-1:] if r.values or not r.words):
+            present = [reading for reading in readings if reading.copy != "historical"]
+            for reading in (r for r in present[-1:] if r.values or not r.words):
                 self._inputs.remove(message.topic)
                 self._inputs.edit(message.topic).update(reading.values)
             return []
@@ -78,13 +86,16 @@ class Router:
         self._decoder.forget(streams)
         for stream in streams:
             self._joins.remove(stream)
+            self._clocks.forget(stream)
+            self._registers.forget(stream)
 
     def changes(self) -> dict[str, Any]:
-        return self._decoder.changes() | self._joins.changes() | self._inputs.changes()
+        parts = self._decoder, self._joins, self._inputs, self._clocks, self._registers
+        return {key: value for part in parts for key, value in part.changes().items()}
 
     def everything(self) -> dict[str, Any]:
         """In place of `changes`, once: with this as `stored`, a router goes on exactly."""
-        parts = self.changes() | self._decoder.undecided()
+        parts = self.changes() | self._decoder.undecided() | self._registers.undecided()
         return {key: value for key, value in parts.items() if value is not None}
 
     def keys(self) -> dict[str, Any]:
@@ -92,7 +103,7 @@ class Router:
         return self._decoder.keys()
 
     def unused(self) -> dict[str, str]:
-        return self._decoder.unused()
+        return self._decoder.unused() | self._clocks.unused()
 
     def units(self, stream: str) -> Mapping[str, str]:
         """The unit of each channel whose source has stated one. Its values come in that unit."""
@@ -101,6 +112,9 @@ class Router:
             return units.of(stream)
         members = filter(joiner.takes, units.streams)
         return {joined_name(m, name): unit for m in members for name, unit in units.of(m).items()}
+
+    def _config_of(self, reading: Reading) -> StreamConfig:
+        return self._config.for_stream(reading.stream, reading.topic)
 
     def _ruled(self, readings: list[Reading]) -> list[Reading]:
         if not self._config.has_rules:
@@ -116,7 +130,7 @@ class Router:
         takers = [joiner for joiner in self._joiners if joiner.takes(reading.stream)]
         if not takers:
             return [reading]
-        if reading.copy == "retained" or (reading.words and not reading.values):
+        if reading.copy in ("retained", "historical") or (reading.words and not reading.values):
             return []
         member = reading if reading.time is not None else replace(reading, time=arrival)
         return self._ruled(
@@ -129,7 +143,7 @@ class Router:
         return [replace(reading, inputs=self._inputs_of(reading)) for reading in readings]
 
     def _inputs_of(self, reading: Reading) -> dict[str, float]:
-        config = self._config.for_stream(reading.stream, reading.topic)
+        config = self._config_of(reading)
         held = self._inputs.entries.get(config.source.inputs_from or "", {})
         if held.keys() <= {"value", *map(str, range(len(held)))}:  # a number or an array
             return dict(zip(config.inputs, held.values(), strict=False))

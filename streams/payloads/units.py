@@ -7,7 +7,7 @@ from streams.errors import PayloadError
 from streams.payloads.fields import Record
 from streams.samples import MAX_CHANNELS
 from streams.store import Memory
-from streams.text import read_unit, unit_factor
+from streams.text import other_unit, read_unit, unit_factor
 
 
 class Units:
@@ -43,9 +43,9 @@ class Units:
         for name in units.keys() & values.keys():
             if (factor := unit_factor(units[name], known.get(name, units[name]))) is not None:
                 values[name] *= factor
-                continue
-            change = f"{name} is in {units[name]}, and was in {known[name]}"
-            if name in record.units:
-                raise PayloadError("a reading in another unit", f"{change}; forget resets that")
-            doubt = f"{change}, and is judged as it comes: see --stream-key, or forget the stream"
+            elif name in record.units:
+                detail = f"{name} is in {units[name]}, and was in {known[name]}; forget resets that"
+                raise PayloadError("a reading in another unit", detail)
+            else:
+                doubt = other_unit(name, units[name], known[name])
         return values, doubt

@@ -55,7 +55,8 @@ def workbook_frames(path: Path, settings: FileSettings, notes: Notes) -> Iterato
     for sheet in sheets:
         if sheet is not chosen and not settings.sheet:
             notes.problems.add("other sheets not read; pick one with --sheet", sheet.name)
-    rows = enumerate(([_text(cell) for cell in row] for row in chosen.iter_rows()), start=1)
+    texts = ([_text(cell) for cell in row] for row in chosen.iter_rows())
+    rows = ((line, cells) for line, cells in enumerate(texts, start=1) if any(cells))
     head = list(itertools.islice(rows, HEAD_ROWS))
     grid = Grid.find(head, settings.header, notes)
     remaining = itertools.chain(head, rows)

@@ -12,20 +12,21 @@ from detector.constants import MOST_WORDS
 from streams.config import StreamConfig
 from streams.config.schema import names
 from streams.errors import InputError
+from streams.recordings.bookkeeping import Bookkeeping, is_code
 from streams.recordings.cells import Cells, as_numbers, named
-from streams.recordings.grid import LINE, is_unnamed
+from streams.recordings.grid import LINE
+from streams.recordings.header import is_unnamed
 from streams.recordings.notes import Notes
 from streams.recordings.timing import is_count_of_time, is_date
 from streams.roles import (
-    counts_rows,
     find_keys,
     hints,
     is_flag_column,
-    is_lively,
+    measured_in,
     radio_settings,
 )
 from streams.samples import MAX_CHANNELS, MOST_STATE_KEYS
-from streams.text import is_moment, looks_numeric, read_value, read_word
+from streams.text import base_unit, is_moment, is_unit, looks_numeric, read_value, read_word
 
 # Such text names a table's stream even where it has only one value.
 _IDENTITY = re.compile(
@@ -34,14 +35,14 @@ _IDENTITY = re.compile(
 )
 _INFLUX_BOOKKEEPING = ("result", "table", "_start", "_stop")
 SAMPLED_ROWS, SAMPLED_TIMES, MOST_CANDIDATES = 2000, 200, 24
-FEWEST_COUNTED = 15  # rows, for a column with no such name to be a row number
 
 
 @dataclass
 class Roles:
     """`field` has a long row's channel. `flags` gives each quality flag's channels.
 
-    Among the channels, `states` hold no number but 0 and 1.
+    Among the channels, `states` hold no number but 0 and 1. `units` has the column that gives a
+    channel's unit.
     """
 
     identity: list[str]
@@ -50,6 +51,7 @@ class Roles:
     field: str | None = None
     flags: dict[str, list[str]] = dataclasses.field(default_factory=dict)
     states: set[str] = dataclasses.field(default_factory=set)
+    units: dict[str, str] = dataclasses.field(default_factory=dict)
 
 
 def assign_roles(
@@ -76,9 +78,11 @@ def assign_roles(
         key = source.stream_key
         identity = [] if key == "none" else [named(key, cells.names, "--stream-key")]
     else:
-        candidates = [name for name in free if name not in flags]
+        candidates = [n for n in free if n not in flags and not _has_one_quantity(n, cells)]
         identity = _keys(cells, candidates, [*asked], times, notes)
     reasons = dict.fromkeys(left_out, "left out as asked") | dict.fromkeys(flags, "a quality flag")
+    units = [name for name in free if _is_unit(name, cells)]
+    reasons |= dict.fromkeys(units, "a unit")
     others = [name for name in rest if name not in identity and name not in reasons]
     states = {
         n
@@ -86,7 +90,9 @@ def assign_roles(
         if config.takes_words and notes.time and _has_states(n, cells, config, notes)
     }
     numeric = [name for name in others if name not in states]
-    reasons |= _no_readings(cells, numeric, asked, bool(identity), notes)
+    reasons |= _no_readings(
+        cells, numeric, asked, Bookkeeping(cells, taken, times, identity), notes
+    )
     notes.unused |= {
         name: reasons[name] for name in rest if name in reasons and name not in identity
     }
@@ -103,6 +109,9 @@ def assign_roles(
         label,
         flags={f: _flagged(f, channels, flags, rest) for f in flags},
         states=states,
+        units={
+            c: u for u in units for c in measured_in(u, [n for n in channels if n not in states])
+        },
     )
 
 
@@ -159,7 +168,7 @@ def _influx(rest: list[str], label: str | None, notes: Notes) -> Roles:
 def _keys(
     cells: Cells, free: list[str], asked: list[str], times: Floats | None, notes: Notes
 ) -> list[str]:
-    numeric = [name for name in cells.numeric([*free, *asked]) if not _is_code(name, cells)]
+    numeric = [name for name in cells.numeric([*free, *asked]) if not is_code(name, cells)]
     texts = [name for name in free if name not in numeric and not cells.most(name, is_moment)]
     whole = [name for name in numeric if name in free and not np.nansum(cells.numbers(name) % 1)]
     candidates = sorted([*texts, *whole], key=lambda name: not hints.key(name))[:MOST_CANDIDATES]
@@ -224,10 +233,10 @@ def _has_states(name: str, cells: Cells, config: StreamConfig, notes: Notes) -> 
 
 
 def _no_readings(
-    cells: Cells, columns: list[str], asked: set[str], is_long: bool, notes: Notes
+    cells: Cells, columns: list[str], asked: set[str], bookkeeping: Bookkeeping, notes: Notes
 ) -> dict[str, str]:
     """Each with the reason. What looks like bookkeeping is read where there is nothing else."""
-    reasons = {}
+    reasons, is_long = {}, bool(bookkeeping.identity)
     for name in columns:
         sample, is_asked = cells.sample(name), name in asked
         is_time = (
@@ -248,9 +257,7 @@ def _no_readings(
     left = [name for name in columns if name not in reasons]
     radio = radio_settings(cells.names)
     minor = {
-        name: "a radio setting"
-        if name in radio
-        else _bookkeeping(name, cells, left, is_long, bool(notes.time))
+        name: "a radio setting" if name in radio else bookkeeping.reason(name, left)
         for name in left
         if name not in asked
     }
@@ -258,43 +265,14 @@ def _no_readings(
     return reasons | minor if len(minor) < len(left) else reasons
 
 
-def _bookkeeping(
-    name: str, cells: Cells, readings: list[str], is_long: bool, is_timed: bool
-) -> str:
-    if _is_row_number(name, cells, readings):
-        return "a row number"
-    if _is_code(name, cells) or (
-        is_long and hints.place(name) and not is_lively(cells.numbers(name))
-    ):
-        return "metadata"
-    if hints.calendar(name) and is_timed:
-        return "a part of the time"
-    if hints.stepwise(name) and not is_lively(cells.numbers(name).tolist()):
-        return "a level that moves in steps"
-    return ""
+def _is_unit(name: str, cells: Cells) -> bool:
+    """A column called `unit` may also name machines."""
+    return hints.unit_of(name) is not None and cells.most(name, is_unit)
 
 
-def _is_code(name: str, cells: Cells) -> bool:
-    """An id, a version or the like. A motor's current Id has fractions, and an id has none."""
-    if not hints.bookkeeping(name) or (hints.time(name) and not is_count_of_time(name, cells)):
-        return False
-    return not hints.words(name).endswith("id") or not np.nansum(cells.numbers(name) % 1)
-
-
-def _is_row_number(name: str, cells: Cells, readings: list[str]) -> bool:
-    values = cells.numbers(name)
-    nameless = is_unnamed(name) and name == cells.names[0]
-    if nameless and len(values) > 1 and not all(map(is_unnamed, cells.names)):
-        return not (values % 1).any()
-    if nameless or hints.count(name):
-        return counts_rows(values.tolist(), 0.9)
-    if (
-        name != readings[0]
-        or len(values) < FEWEST_COUNTED
-        or not counts_rows(values.tolist(), 0.98)
-    ):
-        return False
-    return any(np.nansum(cells.numbers(other) % 1) for other in readings[1:])
+def _has_one_quantity(name: str, cells: Cells) -> bool:
+    """Units like W and kW, which tell no streams apart."""
+    return _is_unit(name, cells) and len(set(map(base_unit, cells.different(name, 20)))) == 1
 
 
 def _is_flag(name: str, cells: Cells) -> bool:

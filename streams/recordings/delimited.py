@@ -16,7 +16,9 @@ import polars as pl
 from streams.config import FileSettings
 from streams.errors import InputError
 from streams.recordings.columns import too_wide
-from streams.recordings.grid import HEAD_ROWS, LINE, Grid, Row
+from streams.recordings.grid import HEAD_ROWS, LINE, Grid
+from streams.recordings.header import Row
+from streams.recordings.kinds import refuse_mixed_kinds
 from streams.recordings.notes import Notes
 from streams.samples import MAX_CHANNELS
 from streams.text import is_moment, looks_numeric
@@ -26,7 +28,9 @@ HEAD_BYTES, MOST_HEAD_CHUNKS = 1 << 20, 32
 LOOKED_AT = 5000  # characters of a line, to find the separator
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "white space"}
 _PLAIN_NUMBER = re.compile(r"-?\d+\.\d+([eE][-+]?\d+)?")
-_SPACED = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AP]M)?)?)')
+_SPACED = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\S*)?(?:(?<=\d) [AP]M\b)?)')
+_EMPTY = ' \t,;|"'  # all that a row of empty cells has
+LAST_LINES = 200  # of the head, to see whether it is a table at all
 
 
 def delimited_frames(
@@ -34,6 +38,8 @@ def delimited_frames(
 ) -> Iterator[pl.DataFrame]:
     """Unless the user is `picking` columns, a table that is far too wide is refused at once."""
     read, numbers, head = _head(chunks)
+    if read:
+        _require_one_kind(head[:1], read[0], settings)
     separator = _separator([line[:LOOKED_AT] for line in head], settings)
     body = (head[len(head) // 2 :] or [""])[0]
     width = len(body.split() if separator == " " else body.split(separator))
@@ -74,6 +80,8 @@ def _head(chunks: Iterator[bytes]) -> tuple[list[bytes], list[int], list[str]]:
         read.append(chunk)
         lines = [] if chunk.isspace() else _lines(chunk)
         for place in itertools.compress(itertools.count(), lines):
+            if not lines[place].strip(_EMPTY):
+                continue
             found.append((line + place, lines[place]))
             if len(found) >= HEAD_ROWS or (
                 (size := size + len(lines[place])) > HEAD_BYTES and len(found) > 3
@@ -83,11 +91,22 @@ def _head(chunks: Iterator[bytes]) -> tuple[list[bytes], list[int], list[str]]:
     return read, [number for number, _ in found], [text for _, text in found]
 
 
+def _require_one_kind(top: list[str], chunk: bytes, settings: FileSettings) -> None:
+    lines = [line[:LOOKED_AT] for line in _lines(chunk[-LAST_LINES * 200 :])[-LAST_LINES:]]
+    for separator in [_given(settings.separator)] if settings.separator else "\t;,":
+        first = [cell for _, cells in _rows(top, separator, 0) for cell in cells]
+        refuse_mixed_kinds(first, [cells for _, cells in _rows(lines, separator, 0)], separator)
+
+
+def _given(separator: str) -> str:
+    return {"tab": "\t", "space": " "}.get(separator, separator)
+
+
 def _regular(
     chunk: bytes, count: int, separator: str, grid: Grid, floats: set[str]
 ) -> pl.DataFrame | None:
     width = len(grid.names)
-    if separator == " " or grid.reordered or _count(chunk, separator) != count * (width - 1):
+    if separator == " " or not grid.is_regular or _count(chunk, separator) != count * (width - 1):
         return None
     schema = {name: pl.Float64 if name in floats else pl.String for name in grid.names}
     try:
@@ -171,7 +190,7 @@ def _rows(lines: list[str], separator: str, first: int) -> Iterator[Row]:
 def _separator(head: list[str], settings: FileSettings) -> str:
     """The separator under which rows are alike in length and most cells are numbers or times."""
     if settings.separator:
-        return {"tab": "\t", "space": " "}.get(settings.separator, settings.separator)
+        return _given(settings.separator)
     if declared := re.match(r'"?sep=(.)', head[0] if head else "", re.IGNORECASE):
         return declared[1]
     body = [line for line in head if line.strip() and line[0] != "#"]
@@ -189,6 +208,8 @@ def _separator(head: list[str], settings: FileSettings) -> str:
     if not sample:
         return ","
     splitting = [separator for separator in SEPARATORS if merit(separator)[0]]
+    # White space would lose empty cells, and split the names that have spaces.
+    splitting = [s for s in splitting if s in "\t;|" and merit(s)[1] == 1] or splitting
     if len(splitting) > 1:  # a cell may hold a list, but its header does not
         tops = [line for line in body[:20] if not re.match(r"\W{0,9}\d", line)]
         headed = (s for s in splitting if any(t.count(s) == sample[0].count(s) for t in tops))

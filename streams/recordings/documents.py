@@ -17,7 +17,7 @@ from streams.payloads.documents import SAMPLED, Series, series_in
 from streams.payloads.fields import Fields, parse_json
 from streams.recordings.captures import Parser, json_line
 from streams.recordings.notes import Notes
-from streams.recordings.opening import MAX_DOCUMENT
+from streams.recordings.opening import MAX_DOCUMENT, too_long_a_document
 from streams.roles import Timing, hints
 from streams.samples import Message
 from streams.text import zone_named
@@ -53,7 +53,7 @@ def document_messages(
             if type(first) is dict and (fields.has_time(first) or "topic" in first):
                 return _listed(map(bytes, items), name)
     if len(text) > MAX_PARSED:
-        raise InputError(f"a JSON document above {MAX_PARSED >> 20} MB: save it as JSON Lines")
+        raise too_long_a_document(MAX_PARSED)
     try:
         node = parse_json(
             text if text[:1] == b"[" else b"[" + re.sub(rb"\n\}\s*\n\{", b"\n},{", text) + b"]"
@@ -93,9 +93,7 @@ def _whole(chunks: Iterable[bytes]) -> bytes:
     for chunk in chunks:
         parts.append(chunk)
         if (size := size + len(chunk)) > MAX_DOCUMENT:
-            raise InputError(
-                f"a JSON document above {MAX_DOCUMENT >> 20} MB: save it as JSON Lines"
-            )
+            raise too_long_a_document(MAX_DOCUMENT)
     return b"".join(parts).strip()
 
 

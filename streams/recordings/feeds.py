@@ -95,10 +95,12 @@ class _Feed:
             time = ruled if case is Case.ABSURD and ruled is not None else time
             if arrival is not None and (case.alive or reading.copy != "retained"):
                 self._hear(case, ruled, arrival)
-            if not case.judged and case is not Case.LATE:
+            if not case.judged and case not in (Case.LATE, Case.HISTORICAL):
                 if reading.copy != "retained":
                     problems.add("messages with no new reading skipped", place)
                 return None
+        if reading.copy == "historical":
+            problems.add("historical samples judged in the order of their times", place)
         values = self._channels_of(reading, place)
         if not values:
             return None

@@ -1,51 +1,52 @@
 """Rows of cells to a frame: finding the header among titles and units, and rows that don't fit."""
 
-import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from streams.errors import InputError
+from streams.recordings.header import Header, Row, is_unnamed, unique_names
 from streams.recordings.notes import Notes
 from streams.samples import MAX_CHANNELS
-from streams.text import MISSING, SWITCHES, excerpt, is_moment, is_unit, looks_numeric
+from streams.text import MISSING, SWITCHES, excerpt, is_moment, looks_numeric, read_value
 
 LINE = "\0line"
 HEAD_ROWS = 1000
 HEADER_WITHIN = 8
 BODY_ROWS = 40  # the last of the head, by which the shape of the data is known
-Row = tuple[int, list[str]]
+FEWEST_COMPARED, FAR = 20, 3  # rows, and widths of their range, for a first row to stand out
 
 _TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|min|max)\b", re.IGNORECASE)
 _ZONE_LINE = re.compile(r"\W*time ?zone\b", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[].*[)\]]|.{0,7}|.*[/°%:].*")
 
 
 @dataclass
 class Grid:
     """A table's columns. `start` is the line of the first data row; `preamble` what stood above.
 
-    Rows have at least `least` cells, though the header may name more.
+    Rows have at least `least` cells, though the header may name more. A header that
+    `is_stamped` has a time in place of its first name.
     """
 
     names: list[str]
-    named: bool
+    header: list[str]
     start: int
     preamble: set[tuple[str, ...]]
     least: int
+    is_stamped: bool
 
     def __post_init__(self) -> None:
         self._order: list[int] | None = None
-        self._required = ["" if self.named and is_unnamed(n) else n for n in self.names]
-        self._fewest = min(len(_trimmed(self._required)), self.least)
-        self._folded = [name.casefold() for name in self._required]
+        required = ["" if self.header and is_unnamed(n) else n for n in self.names]
+        self._fewest = min(len(_trimmed(required)), self.least)
 
     @property
-    def reordered(self) -> bool:
-        return self._order is not None
+    def is_regular(self) -> bool:
+        """Whether a row that starts with a number can be taken as it is."""
+        return self._order is None and not self.is_stamped
 
     @classmethod
     def find(cls, rows: Sequence[Row], header: str | None, notes: Notes) -> "Grid":
@@ -64,20 +65,26 @@ class Grid:
         above = _could_be_headers(rows[:first], width, filled)
         if header == "yes" and not above:
             above, first = [rows[first]], first + 1
-        names = [] if header == "no" or not above else _header(above)
+        used = {place for _, cells in late for place, cell in enumerate(cells) if cell}
+        found = Header([], [], []) if header == "no" or not above else Header.among(above, used)
         if first >= len(rows):
             raise InputError("there is a header but no data")
+        if not (header or found.names) and _stands_out(rows[first][1], rows[first + 1 :]):
+            notes.doubt(
+                f"line {rows[first][0]} is unlike all the rows below, and is left out: give "
+                "--header yes if it names the columns, or --header no if it is a sample"
+            )
+            first += 1
         for line, cells in rows[:first]:
-            if cells is not names:
+            if cells not in found.rows:
                 notes.problems.add("rows above the data skipped", _at(line, cells))
                 notes.zone_lines += [" ".join(cells)] * bool(_ZONE_LINE.match(" ".join(cells)))
-        least, width = width, max(width, len(_trimmed(names)))
-        preamble = {_key(cells) for _, cells in rows[:first]}
-        unique = _unique(names, width)
-        for (_, upper), (_, lower) in itertools.pairwise(rows[:first]):
-            if upper is names and _are_units(lower):
-                notes.column_units = dict(zip(unique, lower, strict=False))
-        return cls(unique, bool(names), rows[first][0], preamble, least)
+        is_stamped = _is_stamped_header(found.names)
+        names = ["time", *found.names[1:]] if is_stamped else found.names
+        unique = unique_names(names, max(width, len(_trimmed(names))))
+        notes.column_units = dict(zip(unique, found.units, strict=False))
+        preamble = {_key(cells) for _, cells in rows[:first] if found.names or not _is_data(cells)}
+        return cls(unique, names, rows[first][0], preamble, width, is_stamped)
 
     def frame(self, rows: Iterable[Row], notes: Notes) -> pl.DataFrame:
         """The data rows as columns of text, with each row's line number."""
@@ -86,6 +93,8 @@ class Grid:
             if line < self.start or not any(cells) or _comment(cells):
                 continue
             if not cells[0][:1].isdigit() and self._not_data(line, cells, notes):
+                continue
+            if self.is_stamped and self._is_header_again(line, cells):
                 continue
             if len(cells) != width:
                 if any(cells[width:]) or len(cells) < self._fewest:
@@ -102,22 +111,37 @@ class Grid:
     def _not_data(self, line: int, cells: list[str], notes: Notes) -> bool:
         """A header or title again, where files were joined, or a row of totals."""
         key = _key(cells)
-        if self.named and sorted(key) == sorted(filter(None, self._folded)):
-            folded = [cell.casefold() for cell in cells] + [""] * len(self.names)
-            places = {name: place for place, name in reversed(list(enumerate(folded)))}
-            order = [places[name] for name in self._folded]
-            self._order = None if key == tuple(filter(None, self._folded)) else order
+        if self.header and sorted(key) == sorted(_key(self.header)):
+            self._order = None if key == _key(self.header) else self._places_in(cells)
+            return True
+        if key in self.preamble:
             return True
         if _TOTALS.fullmatch(cells[0].rstrip(":")):
             notes.problems.add("rows of totals skipped", _at(line, cells))
             return True
-        if self.named and len(set(key) & set(self._folded)) > len(self.names) / 2 > 0.5:
-            raise InputError(f"line {line}: a header with other columns: split the file there")
-        return key in self.preamble
+        if self.header and len(set(key) & set(_key(self.header))) > len(self.names) / 2 > 0.5:
+            raise _other_header(line)
+        return False
+
+    def _is_header_again(self, line: int, cells: list[str]) -> bool:
+        """Where the header `is_stamped`, each repeat has another time."""
+        if len(cells) != len(self.names) or not _is_stamped_header(cells):
+            return False
+        if cells[1:] != self.header[1:]:
+            raise _other_header(line)
+        return True
+
+    def _places_in(self, cells: list[str]) -> list[int]:
+        """Where each column is under a header in another order. Twins keep theirs."""
+        places = defaultdict(list)
+        for place, cell in reversed(list(enumerate(cells + [""] * len(self.names)))):
+            places[cell.casefold()].append(place)
+        names = (self.header + [""] * len(self.names))[: len(self.names)]
+        return [min(places[name.casefold()].pop(), len(names) - 1) for name in names]
 
 
-def is_unnamed(name: str) -> bool:
-    return re.fullmatch(r"column \d+|unnamed: \d+", name.lower()) is not None
+def _other_header(line: int) -> InputError:
+    return InputError(f"line {line}: a header with other columns: split the file there")
 
 
 def _is_value(cell: str) -> bool:
@@ -150,8 +174,10 @@ def _first_data_row(rows: Sequence[Row], width: int, filled: int) -> int:
     def wordy(cells: list[str]) -> bool:
         words = [c for i, c in enumerate(cells) if i in valued and c and not _is_data([c])]
         words = [word for word in words if word.lower() not in MISSING]
+        if 2 * sum(_is_time(cells[i]) for i in valued - timed if i < len(cells)) > len(valued):
+            return True  # a column for each time of day
         if any(_is_time(cells[i]) for i in timed if i < len(cells)):
-            return False
+            return len(words) == len(valued - timed) and _is_stamped_header(cells)
         return bool(words) and (
             2 * len(words) >= len(valued) or (0 in valued and cells[0] in words)
         )
@@ -180,6 +206,29 @@ def _first_data_row(rows: Sequence[Row], width: int, filled: int) -> int:
         return 1 if _counts_columns(rows[0][1]) and len(rows) > 1 else first
     below = (i for i in candidates(last_header + 1) if len(rows[i][1]) >= width)
     return next((i for i in below if not foreign(rows[i][1])), first)
+
+
+def _is_stamped_header(cells: list[str]) -> bool:
+    """A time and then names, as `sar` writes. A row of failed readings repeats its word."""
+    names = cells[1:]
+    if len(set(names)) < max(len(names), 2) or any(not c or c.lower() in MISSING for c in names):
+        return False
+    return not _is_data(names) and _is_time(cells[0])
+
+
+def _stands_out(cells: list[str], below: Sequence[Row]) -> bool:
+    """Whether most numbers of a row lie far from all those below them, as a header's codes do."""
+    rows = [row for _, row in below if len(row) == len(cells)]
+    if len(rows) < FEWEST_COMPARED or len(cells) < 2 or any(map(_is_time, cells)):
+        return False
+    far = 0
+    for place, cell in enumerate(compared := cells[:FEWEST_COMPARED]):
+        texts = (text.replace(",", ".") for text in (cell, *(row[place] for row in rows)))
+        top, *others = map(read_value, texts)
+        if top is not None and (known := [v for v in others if v is not None and v == v]):
+            low, high = min(known), max(known)
+            far += max(low - top, top - high) > FAR * (high - low)
+    return 2 * far > len(compared)
 
 
 def _lacks_row_names(rows: Sequence[Row], first: int, width: int) -> bool:
@@ -211,33 +260,10 @@ def _could_be_headers(above: Sequence[Row], width: int, filled: int) -> list[Row
         if found and _filled(found[0][1]) == filled < _filled(row[1]) / 1.5:
             break
         is_odd = is_settings or (len(_trimmed(row[1])) > width + 2 and not found)
-        if _could_name(row[1], width, filled) and not (distance and is_odd):
+        is_beside = bool(found) and found[0][0] == row[0] + 1 and not row[1][0]  # names of groups
+        if (is_beside or _could_name(row[1], width, filled)) and not (distance and is_odd):
             found.insert(0, row)
     return found
-
-
-def _header(above: Sequence[Row]) -> list[str]:
-    """Of the rows that could name the columns: the last, unless that holds units."""
-    fullest = max(len({cell for cell in cells if cell}) for _, cells in above)
-    rows = [cells for _, cells in above if len({cell for cell in cells if cell}) == fullest]
-    if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[-1]) and fullest > 1:
-        return rows[-2]
-    return rows[-2] if len(rows) > 1 and rows[-1][0][:1] in tuple("([°%") else rows[-1]
-
-
-def _are_units(cells: list[str]) -> bool:
-    units = [cell for cell in cells if is_unit(cell) or cell[:1] in ("(", "[")]
-    return 3 * len(units) >= _filled(cells)
-
-
-def _unique(names: list[str], width: int) -> list[str]:
-    unique: dict[str, None] = {}
-    for i, name in enumerate((names + [""] * width)[:width], start=1):
-        name = " ".join(name.replace("\0", "").split()) or f"column {i}"
-        while name in unique:
-            name = f"{name} ({i})"
-        unique[name] = None
-    return list(unique)
 
 
 def _comment(cells: list[str]) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from streams.errors import Problems
-from streams.samples import Block, Inspection, Lapse
+from streams.samples import Block, Inspection, Lapse, registers
 
 MOST_DOUBTS = 10
 
@@ -18,6 +18,7 @@ class Notes:
     Each of the `doubts` names a flag that settles it. `zone_lines` stood above the data. A
     capture has each stream's `lapses`, with the samples before them, and its clock at the `ends`.
     `units` are by stream and channel, and a table's `column_units` hold for all its streams.
+    `wraps` has the channels of a table's streams that were made signed.
     """
 
     form: str = ""
@@ -31,6 +32,7 @@ class Notes:
     ends: dict[str, float] = field(default_factory=dict)
     units: dict[str, Mapping[str, str]] = field(default_factory=dict)
     column_units: dict[str, str] = field(default_factory=dict)
+    wraps: dict[str, dict[str, float]] = field(default_factory=dict)
     progress: float = 0.0
 
     def doubt(self, text: str) -> None:
@@ -41,7 +43,8 @@ class Notes:
         self.inspections.setdefault(block.stream, Inspection()).add(block.channels, block.values)
 
     def of_stream(self, stream: str) -> list[str]:
-        return self.inspections[stream].notes() if stream in self.inspections else []
+        notes = [registers.wrap_doubt(*each) for each in self.wraps.get(stream, {}).items()]
+        return notes + (self.inspections[stream].notes() if stream in self.inspections else [])
 
     def units_of(self, stream: str) -> Mapping[str, str]:
         """Those that the recording states for a stream's channels, up to its latest block."""

@@ -51,11 +51,20 @@ def text_chunks(path: Path, encoding: str | None, notes: Notes) -> Iterator[byte
             yield _tidy(b"".join([rest, data[:end]]))
             rest.clear()
         rest += data[end:]
-        longest = MAX_DOCUMENT if re.match(rb"(\xef\xbb\xbf)?\s*[{\[]", rest) else MAX_LINE
-        if len(rest) > longest:
-            raise InputError(f"a line is longer than {longest >> 20} MB")
+        if not re.match(rb"(\xef\xbb\xbf)?\s*[{\[]", rest):
+            if len(rest) > MAX_LINE:
+                raise InputError(f"a line is longer than {MAX_LINE >> 20} MB")
+        elif len(rest) > MAX_DOCUMENT:
+            raise too_long_a_document(MAX_DOCUMENT)
     if rest.strip(b"\x1a\0\r "):
         yield _tidy(bytes(rest.rstrip(b"\x1a\0")) + b"\n")
+
+
+def too_long_a_document(limit: int) -> InputError:
+    return InputError(
+        f"a JSON document above {limit >> 20} MB: save it as JSON Lines, with one sample a line, "
+        "as `jq -c '.[]'` does for an array"
+    )
 
 
 def _pieces(path: Path, notes: Notes) -> Iterator[bytes]:

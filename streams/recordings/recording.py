@@ -14,6 +14,7 @@ from streams.config import Config
 from streams.errors import InputError
 from streams.recordings import captures
 from streams.recordings.binary import parquet_frames, workbook_frames
+from streams.recordings.days import Days
 from streams.recordings.decoding import decoded
 from streams.recordings.delimited import delimited_frames
 from streams.recordings.documents import document_messages, is_document, timed_parser
@@ -21,8 +22,10 @@ from streams.recordings.grid import HEAD_ROWS
 from streams.recordings.notes import Notes
 from streams.recordings.opening import text_chunks
 from streams.recordings.ordering import in_time_order
+from streams.recordings.registers import signed
 from streams.recordings.table import Table
 from streams.samples import Block, Message, Rules
+from streams.text import excerpt
 
 
 class Recording:
@@ -41,7 +44,7 @@ class Recording:
         """Stream the samples in constant memory, or with `sort` read them all and order them."""
         self.notes = Notes()
         empty = True
-        for block in in_time_order(self._unordered(), self.notes, sort):
+        for block in in_time_order(self._limited(self._unordered()), self.notes, sort):
             empty = False
             self.notes.inspect(block)
             yield block
@@ -60,6 +63,17 @@ class Recording:
             return None
         lines = captures.messages(itertools.chain([first], chunks), parse, self.name, self.notes)
         return (message for _, message in lines)
+
+    def _limited(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        streams, most = set(), self._config.service.max_streams
+        for block in blocks:
+            streams.add(block.stream)
+            if len(streams) > most:
+                raise InputError(
+                    f"it has more than {most:,} streams: if {excerpt(block.stream)} is none, give "
+                    "--stream-key; else split the file, or raise max_streams in a config"
+                )
+            yield block
 
     def _unordered(self) -> Iterator[Block]:
         files, own, notes = self._config.files, self._config.for_stream(self.name), self.notes
@@ -102,10 +116,16 @@ class Recording:
             return
         first, config = pl.concat(head, how="vertical_relaxed"), self._config
         own = config.for_stream(self.name)
+        is_picked = own.source.channels or own.named
+        if not is_picked and (days := Days.find(first, own.source.time_key, self.notes)):
+            first, frames = days.unfolded(first), map(days.unfolded, frames)
+            source = dataclasses.replace(own.source, time_key=days.time_key)
+            own = dataclasses.replace(own, source=source)
         table = Table(first, own, config.files, self._label, self.notes, self._lenient)
         for frame in filter(len, itertools.chain([first], frames)):
-            blocks = table.blocks(frame, self.name)
-            yield from map(self._ruled, blocks) if config.has_rules else blocks
+            for block in table.blocks(frame, self.name):
+                ruled = self._ruled(block) if config.has_rules else block
+                yield signed(ruled, config.for_stream(block.stream, self.name), self.notes)
 
     def _ruled(self, block: Block) -> Block:
         block, dropped = Rules(self._config.for_stream(block.stream, self.name)).block(block)

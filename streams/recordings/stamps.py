@@ -1,6 +1,7 @@
 """A column of times to epoch seconds."""
 
 import math
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
 
@@ -20,6 +21,7 @@ _ISO = [
     for fraction in ("", "%.f")
     for mark, zone in ((" ", ""), ("T", "Z"), ("T", ""))
 ]
+_SHORT_DATE = re.compile(r"\d\d[-./]\d\d[-./]\d\d\b")
 _EPOCH = datetime(1970, 1, 1)
 _UNITS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 
@@ -76,6 +78,8 @@ class Clock:
         return next((1 / u for u in (1, 1e3, 1e6) if size < 1e11 * u), 1e-9), 0.0
 
     def _spelled(self, cells: Sequence[str]) -> tuple[Floats, Bools]:
+        if self._order is None and _has_year_first(cells):
+            self._order = "ymd"
         try:
             seconds, zoned = _parse_all(cells, self._order)
         except AmbiguousDate:
@@ -122,6 +126,16 @@ class Clock:
         )
         again = wall <= np.fmax.accumulate(np.concatenate([[-math.inf], wall[:-1]]))
         return np.asarray(wall + np.where(again, second, first))
+
+
+def _has_year_first(cells: Sequence[str]) -> bool:
+    """In `25.03.14` the last number is no year if it moves on while the others stand."""
+    short = [cell for cell in cells[:: 1 + len(cells) // 500] if _SHORT_DATE.match(cell)]
+    if len({cell[:2] for cell in short}) > 2 or len({cell[6:8] for cell in short}) < 2:
+        return False
+    steps = [np.abs(np.diff(_parse_all(short, order)[0])) for order in ("ymd", "dmy", "mdy")]
+    ymd, *others = (np.nan_to_num(each, nan=math.inf).max() for each in steps)
+    return bool(ymd < 27 * DAY and min(others) > 300 * DAY)
 
 
 def _parse_all(cells: Sequence[str], order: DateOrder | None) -> tuple[Floats, np.ndarray]:

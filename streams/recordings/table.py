@@ -15,6 +15,7 @@ from streams.recordings.grid import LINE
 from streams.recordings.notes import Notes
 from streams.recordings.numbers import read_column, read_switches
 from streams.recordings.timing import Times, find_time
+from streams.recordings.unit_columns import convert
 from streams.roles import hints, trusted_flags
 from streams.samples import MAX_CHANNELS, Block
 from streams.text import Word, excerpt, read_unit, read_value, read_word, says_none, spellings
@@ -84,6 +85,9 @@ class Table:
                 labels,
                 words=frozenset(words),
             )
+            for channel, column in roles.units.items():
+                own = block.values[:, roles.channels.index(channel)]
+                convert(own, frame[column][rows], stream, channel, self._notes)
             yield self._pivot(block, frame[roles.field][rows]) if roles.field else block
 
     def _times_of(self, frame: pl.DataFrame) -> np.ndarray | None:

@@ -1,5 +1,6 @@
 """Which columns of a table hold the time, and the times that they make."""
 
+import itertools
 import re
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
@@ -11,13 +12,13 @@ from detector.arrays import Floats
 from streams.config import SourceSettings
 from streams.config.schema import names
 from streams.recordings.cells import Cells, as_numbers, named, sample_of
-from streams.recordings.grid import is_unnamed
+from streams.recordings.header import is_unnamed
 from streams.recordings.notes import Notes
 from streams.recordings.stamps import Clock
 from streams.roles import find_parts, from_parts, hints, is_hinted, is_time
 from streams.text import DateOrder, is_moment, looks_numeric, zone_named
 
-_COLONS = re.compile(r"\d\d?:\d\d")
+_COLONS = re.compile(r"\d\d?:(\d\d|\d:\d)")
 _DOTS = re.compile(r"([01]?\d|2[0-4])[.h][0-5]\d(\.[0-5]\d([.,]\d+)?)?")
 _DIGITS = re.compile(r"([01]\d|2[0-4])([0-5]\d){1,2}")
 _ZONE_IN_TEXT = re.compile(
@@ -29,13 +30,17 @@ _MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 
 @dataclass
 class TimeColumns:
-    """A `whole` time or a date, with its `clock` or further `parts`; or else parts alone."""
+    """A `whole` time or a date, with its `clock` or further `parts`; or else parts alone.
+
+    One that `is_dotted` is a time of day like 18.00.00.
+    """
 
     whole: str | None = None
     clock: str | None = None
     parts: dict[str, str] = field(default_factory=dict)
     zone: str | None = None
     asked: bool = False
+    is_dotted: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -50,6 +55,9 @@ def find_time(cells: Cells, source: SourceSettings, order: DateOrder | None) -> 
     else:
         free = [name for name in cells.names if cells.sample(name) and not source.wanted(name)]
         found = _spelled(cells, free, order) or _counted(cells, free)
+    if found.whole and not found.clock:
+        has_seconds = cells.most(found.whole, lambda cell: cell.count(".") == 2)
+        found.is_dotted = has_seconds and _is_dotted_clock(found.whole, cells)
     if found.names:
         found.zone = next((name for name in cells.names if _is_zone(name, cells)), None)
     return found
@@ -125,8 +133,9 @@ def _spelled(cells: Cells, free: list[str], order: DateOrder | None) -> TimeColu
         key=lambda name: (cells.distinct(name) < 2, not zone_in(name), not hints.event_time(name))
     )
     clocks.sort(key=lambda name: not hints.time(name))
-    dotted = [name for name in free if all(map(_DOTS.fullmatch, cells.sample(name)))]
-    dates = [name for name in spelled if name not in dotted] or spelled[: len(spelled) > 1]
+    dotted = [name for name in free if _is_dotted_clock(name, cells)]
+    dates = [name for name in spelled if name not in dotted]
+    dates = dates or spelled[: len(spelled) + len(clocks) > 1]
     if not dates:
         clock = next(iter(clocks or filter(hints.time, set(dotted) & set(spelled))), None)
         if parts := find_parts({name: cells.numbers(name) for name in cells.numeric(free)}):
@@ -160,6 +169,18 @@ def _spelled(cells: Cells, free: list[str], order: DateOrder | None) -> TimeColu
         whole, _ = Clock(date, order or "dmy").read(_joined(cells.head, found))
         found.parts = find_parts(numbers, whole, timed=timed)
     return found
+
+
+def _is_dotted_clock(name: str, cells: Cells) -> bool:
+    """`14.03.25` may be a date too. A date's first number moves most, and a clock's least."""
+    sample = cells.sample(name)
+    if not all(map(_DOTS.fullmatch, sample)):
+        return False
+    if not all(map(is_moment, sample)):
+        return True
+    pairs = itertools.pairwise(cell.split(".") for cell in sample)
+    first, second, third = sum((np.array(a) != b for a, b in pairs), np.zeros(3))
+    return bool(first <= second + third and (hints.part("hour", name) or third > first + second))
 
 
 def _counted(cells: Cells, free: list[str]) -> TimeColumns:
@@ -222,10 +243,7 @@ def _joined(frame: pl.DataFrame, columns: TimeColumns) -> pl.Series:
             map(_DATE_AND_HOUR.fullmatch, sample)
         ):
             return column.cast(pl.String) + "00"
-        is_dotted = (
-            column.dtype == pl.String and column.head(20).str.contains(r"^\d\d?\.\d\d\.\d\d$").all()
-        )
-        return _with_colons(column) if is_dotted and hints.part("hour", column.name) else column
+        return _with_colons(column) if columns.is_dotted else column
     dates = (
         column.cast(pl.String)
         .str.replace(_MIDNIGHT, "")

@@ -32,8 +32,9 @@ _COUNT = re.compile(r"|index( level \d+)?|idx|id|row|no|nr|n|sample|seq|record|r
 _SEQUENCE = re.compile(r"seq( ?no|uence( ?number)?)?|f ?cnt")
 _BOOKKEEPING = re.compile(
     r"(.* )?(id|uid|uuid|guid|mac|imei|iccid|serial( ?(no|number))?|eui|deveui|addr|address"
-    r"|seq( ?no)?|sequence( ?number)?|f ?cnt|f ?port|up ?time( ?sec)?|version|firmware|date code"
-    r"|rssi|rsrp|rsrq|snr|lqi|link ?quality|spreading factor|data ?rate|code rate"
+    r"|seq( ?no)?|sequence( ?number)?|f ?cnt|f ?port|version|firmware|date code"
+    r"|up ?time( ?(m?s|secs?|seconds|mins?|minutes|h|hrs|hours|days))?"
+    r"|(rssi|rsrp|rsrq|snr)( ?d ?bm?)?|lqi|link ?quality|spreading factor|data ?rate|code rate"
     r"|epoch|time ?stamp|ts|unix ?time|last (seen|updated|changed))"
     r"|rec(ord)? ?(no|nr|num|number)?|(msg|message|packet|frame) ?(no|num|number|count|counter)"
     r"|(wifi|update|rx metadata|rx info|tx info) .*"
@@ -54,7 +55,11 @@ _DESCRIPTION = re.compile(
 )
 _UNIT_OF = re.compile(r"(?:(.*?) )??(?:eng(?:ineering)? ?)?(?:units?(?: of measure(?:ment)?)?|uom)")
 _CALENDAR = re.compile(r"year|month|week|day|week ?day|day of (the )?(week|year)|doy|hour|minute")
-_PLACE = re.compile(r"lat(itude)?|lon(gitude)?|lng|elev(ation)?|alt(itude)?")
+_PLACE = re.compile(
+    r"((gps|site|station) )?(lat(itude)?|lon(g|gitude)?|lng|elev(ation)?|alt(itude)?)"
+    r"( (deg|dd|m|ft|va))?"
+)
+_NUMBERED = re.compile(r"(?!error|fault|alarm|alert|warning).+ (no|nr|num|number)")
 PARTS = {
     "year": "year|yr|yy|yyyy|jahr|annee|année|año",
     "month": "month|mo|mon|mm|monat|mois|mes",
@@ -160,6 +165,11 @@ def unit_of(name: str) -> str | None:
 
 def calendar(name: str) -> bool:
     return bool(_CALENDAR.fullmatch(words(name)))
+
+
+def labels(name: str) -> bool:
+    """What may say whose the readings are, if it is a number that never changes."""
+    return describes(name) or bool(_NUMBERED.fullmatch(words(name)))
 
 
 def place(name: str) -> bool:

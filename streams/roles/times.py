@@ -115,6 +115,10 @@ def find_parts(
             parts = _following(unit, {unit: name}, arrays, None)
             if len(parts) > 1 and is_hinted(parts):
                 return parts
+    for name in list(arrays)[:1]:  # with no names, only a clock's jump from 59 to 100 is proof
+        parts = _following("doy", {"doy": name}, arrays, None) if _fits("doy", arrays[name]) else {}
+        if "hhmm" in parts and (np.diff(arrays[parts["hhmm"]]) % 100 > 40).any():
+            return parts
     return {}
 
 

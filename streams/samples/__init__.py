@@ -1,9 +1,10 @@
 """Samples on their way to a detector: their shapes, and which of them are let in."""
 
+from streams.samples import registers
 from streams.samples.inspection import Inspection
 from streams.samples.keys import LEFT_OUT, MAX_CHANNELS, Keys, respelled
 from streams.samples.rules import Rules
-from streams.samples.shapes import Block, Message, Reading
+from streams.samples.shapes import Block, Copy, Message, Reading
 from streams.samples.states import (
     MOST_STATE_KEYS,
     NO_NUMBER,
@@ -21,6 +22,7 @@ __all__ = [
     "NO_NUMBER",
     "Block",
     "Case",
+    "Copy",
     "Inspection",
     "Keys",
     "Lapse",
@@ -33,5 +35,6 @@ __all__ = [
     "Watchdog",
     "has_only_states",
     "is_switch_from",
+    "registers",
     "respelled",
 ]

@@ -8,6 +8,8 @@ import numpy as np
 
 from detector.arrays import Floats
 
+Copy = Literal["retained", "cached", "redelivered", "birth", "historical"] | None
+
 
 class Message(NamedTuple):
     """What came from a broker, and when."""
@@ -23,8 +25,9 @@ class Reading(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """What a source said of one sample. `time` is in epoch seconds; a missing value is left out.
 
     `sequence` is the source's own count of its messages, and `inputs` came on another topic. `copy`
-    says why this may be no news. `doubt` says what may have been misread. `replaces` is a stream
-    that once held this one mixed with others. `words` may name states.
+    says why this may be no news: a `birth` restates all as its source comes online, and what is
+    `historical` was kept while that was offline. `doubt` says what may have been misread.
+    `replaces` is a stream that once held this one mixed with others. `words` may name states.
 
     `gone` says that the source has announced its end, and `back` that it has taken that back. Such
     a reading may have a `scope`: it is then for all the streams at and under that topic.
@@ -35,7 +38,7 @@ class Reading(msgspec.Struct, frozen=True, array_like=True, gc=False):
     values: dict[str, float]
     topic: str = ""
     sequence: float | None = None
-    copy: Literal["retained", "cached", "redelivered"] | None = None
+    copy: Copy = None
     doubt: str | None = None
     replaces: str | None = None
     gone: bool = False

@@ -16,6 +16,8 @@ from streams.text import YEAR
 OVERTAKERS = 8
 LATE_RUN = 3
 SKIPS = 16
+DAY = 86_400
+LEAP = 1000  # samples, that one wrong time may seem to have lost
 
 
 class Case(enum.Enum):
@@ -28,7 +30,8 @@ class Case(enum.Enum):
     REPEATED = "repeated", True, True  # the last time again, with other values
     OVERTAKEN = "overtaken", True, True  # behind a few, in a gap, or sent again by the broker
     LATE = "late", False, True  # further back
-    ABSURD = "absurd", True, True  # over a year from the last time, and so not judged by its own
+    HISTORICAL = "historical", False, True  # sent as history, too late to be judged in order
+    ABSURD = "absurd", True, True  # far from the last time, and so not judged by its own
     CLOCK_RESET = "clock reset", True, True  # late or absurd, and so were those before it
 
     def __init__(self, label: str, judged: bool, alive: bool) -> None:
@@ -42,7 +45,11 @@ class Ruling(NamedTuple):
 
 @dataclass(slots=True)
 class Timeline:
-    """`last` is the time of the last sample judged, and `skipped` are the latest gaps."""
+    """`last` is the time of the last sample judged, and `skipped` are the latest gaps.
+
+    The source was offline in the last `outage`. If the last sample came after a `leap`, that has
+    the time before it, and how many samples it seemed to have lost.
+    """
 
     last: float = math.nan
     newest: float = -math.inf
@@ -57,6 +64,8 @@ class Timeline:
     counts: dict[str, int] = field(default_factory=dict)
     gaps: int = 0
     lost: int = 0
+    outage: tuple[float, float] = (0.0, 0.0)
+    leap: tuple[float, int] | None = None
 
     def admit(self, reading: Reading, arrival: float | None, needs_time: bool = False) -> Ruling:
         """Where a detector `needs_time`, an absurd one is replaced by the last."""
@@ -75,24 +84,60 @@ class Timeline:
             self._count_lost(reading)
             return Ruling(Case.NEW, arrival)
         mark = fingerprint(time, reading.values)
-        if math.isnan(self.last) or (time > self.newest and time - self.last < YEAR):
-            case = Case.NEW
-            self._skip(self.newest, time)
-            self._count_lost(reading)
-        elif arrival and self._is_unset(time, arrival):
+        if arrival and abs(time - self.last) > DAY and self._is_off(time, arrival):
             self._count_odd(Case.ABSURD, reading)
             return Ruling(Case.ABSURD, arrival)
+        if math.isnan(self.last) or (time > self.newest and time - self.last < YEAR):
+            case = Case.NEW
+            self._advance(time, reading)
+        elif reading.copy == "historical":
+            case = self._backfill(time, mark)
         else:
             case = self._case(time, mark, reading.copy == "redelivered")
             self._count_odd(case, reading)
+            if case is Case.OVERTAKEN:
+                self._take_back_leap(time)
         if case is Case.ABSURD:
             return Ruling(case, self.last if needs_time else None)
         if case.judged:
             self._remember(time, mark)
         return Ruling(case, time)
 
-    def _is_unset(self, time: float, arrival: float) -> bool:
-        """Whether a clock that was right is now far off."""
+    def _advance(self, time: float, reading: Reading) -> None:
+        before, lost = self.newest, self.lost
+        self._skip(before, time)
+        if is_birth := reading.copy == "birth":
+            self.outage = max(before, 0.0), time
+        self._count_lost(reading, expected=not is_birth)
+        is_leap = self.lost - lost >= LEAP and time - before > DAY
+        self.leap = (before, self.lost - lost) if is_leap else None
+
+    def _take_back_leap(self, time: float) -> None:
+        """Where the samples go on as before it, the one that leapt had a wrong time."""
+        leap, self.leap = self.leap, None
+        if leap and leap[0] < time < self.newest - DAY / 2:
+            self.skipped = [span for span in self.skipped if span[1] <= time]
+            self.lately = [each for each in self.lately if each < time]
+            self.gaps, self.lost = self.gaps - 1, max(self.lost - leap[1] + 1, 0)
+            self.newest = self.times.newest = time
+
+    def _backfill(self, time: float, mark: bytes) -> Case:
+        """History is judged unless more than one later sample was: a birth comes before it."""
+        if self.seen.knows(mark, time):
+            case = Case.DUPLICATE
+        else:
+            if self._fill(time) and not self.outage[0] < time < self.outage[1]:
+                self.lost = max(self.lost - 1, 0)
+            if sum(each >= time for each in self.lately) <= 1 and abs(time - self.last) < YEAR:
+                return Case.NEW
+            case = Case.HISTORICAL
+        self.counts[case.label] = self.counts.get(case.label, 0) + 1
+        return case
+
+    def _is_off(self, time: float, arrival: float) -> bool:
+        """Whether a clock that was right is now far off, or in the future."""
+        if self.last - arrival < DAY < time - arrival and arrival - self.last < YEAR:
+            return True
         return abs(self.last - arrival) < YEAR <= min(abs(time - arrival), abs(time - self.last))
 
     def _case(self, time: float, mark: bytes, redelivered: bool) -> Case:
@@ -141,7 +186,7 @@ class Timeline:
         if case.label:
             self.counts[case.label] = self.counts.get(case.label, 0) + 1
         if case is Case.CLOCK_RESET:
-            self.newest, self.lately, self.skipped = -math.inf, [], []
+            self.newest, self.lately, self.skipped, self.leap = -math.inf, [], [], None
             self.times, self.sequence = Cadence(), Cadence()
             self.seen = Fingerprints(self.seen.recent)
         if case in (Case.CLOCK_RESET, Case.REPEATED):

@@ -22,7 +22,7 @@ from streams.text.times import (
     parse_time,
     zone_named,
 )
-from streams.text.units import base_unit, is_unit, read_unit, unit_factor
+from streams.text.units import base_unit, is_unit, other_unit, read_unit, unit_factor
 from streams.text.values import MISSING, SWITCHES, read_value
 from streams.text.words import Word, apart, read_word, says_none
 
@@ -45,6 +45,7 @@ __all__ = [
     "is_moment",
     "is_unit",
     "looks_numeric",
+    "other_unit",
     "parse_moment",
     "parse_time",
     "percent",

@@ -40,8 +40,9 @@ _ZONES |= {"akst": -9, "akdt": -8, "hst": -10, "wet": 0, "west": 1, "msk": 3, "k
 _ZONES |= {"awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _ZONE = re.compile(rf"(?P<zone>{'|'.join(_ZONES)})?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?")
 _CLOCK = (
-    r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?"
-    r"\s*(?P<half>[ap])?(?(half)\.?m\.?)"
+    r"(?P<hour>\d{1,2})(?:(?::|[.h](?=\d\d))(?P<minute>\d\d?)"
+    r"(?:(?::|\.(?=\d\d))(?P<second>\d\d?(?:[.,]\d+|:\d{3})?))?)?"
+    r"\s*(?P<half>[ap])?(?(half)(?:\.?m\.?)?)"
     rf"\s*{_ZONE.pattern}"
 )
 _DATE = (
@@ -50,7 +51,12 @@ _DATE = (
     r"(?P<b>\d{1,2}|[^\W\d]{3,})(?:st|nd|rd|th)?[-/.,月 ]+(?P<c>\d{4}|\d{1,2})[.日]?"
 )
 _STAMP = re.compile(rf"{_DATE}(?:(?:t|_|,?\s+(?:at\s+|-\s+)?){_CLOCK})?")
-_TIME_OF_DAY = re.compile(rf"(?=\d\d?:){_CLOCK}")
+_TIME_OF_DAY = re.compile(rf"(?=\d\d?:(?:\d\d|\d:)){_CLOCK}")
+_YEAR_LAST = re.compile(r"([a-z ]+ \d\d?) (\d\d?:.*) (\d{4})")  # as C's ctime writes it
+_ZONE_AFTER = re.compile(
+    r"(.*:\d\d(?:[.,]\d+)? ?(?:Z|(?:GMT|UTC)?[+-]\d\d:?\d\d)|.*[\dM](?=[ \[]+[A-Z][a-z]+/))"
+    r"[ \[(]+([A-Z][\w/ +-]*)[\])]?"
+)
 _COMPACT = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:[T_ :]?[0-2]\d[0-5]\d(?:[0-5]\d)?)?")
 
 
@@ -101,7 +107,15 @@ def parse_moment(text: str, order: DateOrder | None = None) -> datetime:
             return datetime.fromisoformat(text.partition("/")[0])  # an interval by its start
         except ValueError:
             pass
+    if len(text) < 100 and (found := _ZONE_AFTER.fullmatch(text)):
+        # An offset says all, whatever name follows it.
+        moment = parse_moment(found[1], order)
+        if not (zone := moment.tzinfo or zone_named(found[2])):
+            raise ValueError("not a time")
+        return moment.replace(tzinfo=zone)
     lowered = " ".join(text.lower().split())
+    if found := _YEAR_LAST.fullmatch(lowered):
+        lowered = found.expand(r"\1 \3 \2")
     if found := _STAMP.fullmatch(lowered):
         day = _date(found["a"], found["b"], found["c"], found["mark"], order)
     elif found := _TIME_OF_DAY.fullmatch(lowered):
@@ -109,7 +123,7 @@ def parse_moment(text: str, order: DateOrder | None = None) -> datetime:
     else:
         raise ValueError("not a time")
     hour, minute = int(found["hour"] or 0), int(found["minute"] or 0)
-    second = float((found["second"] or "0").replace(",", "."))
+    second = float((found["second"] or "0").replace(",", ".").replace(":", "."))
     if hour > (12 if found["half"] else 24) or minute > 59 or second >= 61:
         raise ValueError("not a time")
     if found["half"]:

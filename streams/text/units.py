@@ -48,6 +48,14 @@ def base_unit(unit: str) -> str:
     return next(filter(is_unit, bases), unit) if is_unit(unit) else unit
 
 
+def other_unit(channel: str, unit: str, first: str) -> str:
+    """The doubt about a stated unit that no factor turns into the channel's first."""
+    return (
+        f"{channel} is in {unit}, and was in {first}. It is judged as it comes: "
+        "if these are several sensors, give --stream-key"
+    )
+
+
 def unit_factor(unit: str, wanted: str) -> float | None:
     """Dashboards write 900 W beside 1.2 kW. Any other change of unit can't be read."""
     if unit in ("", wanted):

@@ -170,7 +170,7 @@ def test_sparkplug_reports_by_exception_until_death():
         send(spb, data, change)
     send(spb, "spBv1.0/mill/NBIRTH/edge", sparkplug(T, {"name": "bdSeq", "type": 8, "long": 4}))
     send(spb, "spBv1.0/mill/DBIRTH/edge/press", BIRTH)
-    assert send(spb, data, change)[0][1:] == (T + 1, {"Oil/Temp": 62, "Offset": -3})
+    assert send(spb, data, change)[-1][1:] == (T + 1, {"Oil/Temp": 62, "Offset": -3})
     assert send(spb, data, sparkplug(T + 2, {"alias": 8, "null": 1}))[0][2] == {"Oil/Temp": 62}
     for session, gone in ((3, []), (4, ["spBv1.0/mill/edge", "spBv1.0/mill/edge/press"])):
         death = Message(

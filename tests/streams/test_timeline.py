@@ -88,3 +88,29 @@ def test_gaps_in_even_times_or_in_a_sequence_are_counted():
         by_number.admit(Reading("s", None, {"v": 1}, sequence=n % 256), T)
     judged(uneven, sorted(rng.uniform(0, 1e5) for _ in range(3000)))
     assert [(t.gaps, t.lost) for t in (by_time, by_number, uneven)] == [(2, 31), (2, 31), (0, 0)]
+
+
+@pytest.mark.parametrize("behind", [0, 300 * 86_400], ids=["live", "published long after"])
+def test_one_time_months_ahead_loses_nothing_and_later_gaps_count(behind):
+    timeline, cases = Timeline(), []
+    for n in [*range(100), *range(105, 120)]:
+        time = T + 60 * n + 182 * 86_400 * (n == 50)
+        cases.append(timeline.admit(Reading("s", time, {"v": n}), T + 60 * n + behind).case)
+    assert all(case.judged for case in cases)
+    assert (timeline.gaps, timeline.lost) == ((1, 5) if behind else (2, 6))
+    assert timeline.counts == {"overtaken" if behind else "absurd": 1}
+
+
+@pytest.mark.parametrize("birth", ["birth", None])
+@pytest.mark.parametrize("first", [1, 3])
+def test_history_is_judged_if_it_comes_in_time_and_is_never_lost(birth, first):
+    timeline = Timeline()
+    judged(timeline, range(50))
+    judged(timeline, [80], copy=birth)
+    assert timeline.lost == (0 if birth else 30)
+    judged(timeline, range(81, 80 + first))
+    history = judged(timeline, range(50, 80), copy="historical")
+    assert (history, timeline.counts) == (
+        ([*range(50, 80)], {}) if first == 1 else ([], {"historical": 30})
+    )
+    assert (judged(timeline, range(80 + first, 90)), timeline.lost) == ([*range(80 + first, 90)], 0)

@@ -10,7 +10,7 @@ from streams.payloads.fields import Fields
 from streams.payloads.limits import require_few_values, require_name, too_many_channels
 from streams.payloads.sparkplug import wire
 from streams.payloads.units import Units
-from streams.samples import MAX_CHANNELS, Reading
+from streams.samples import MAX_CHANNELS, Copy, Reading
 from streams.store import Memory
 from streams.text import Word, apart
 
@@ -19,6 +19,8 @@ MAX_METRICS = 80 * MAX_CHANNELS
 MAX_NAME_BYTES = 256 << 20  # of all devices' metrics together
 BYTES_PER_METRIC = 250
 _CONTROL = ("bdSeq", "Node Control/", "Device Control/", "Properties/", "Node Info/")
+
+_Changes = dict[int, dict[str, float]]  # the new values, by their times
 
 
 class MissedBirth(PayloadError):
@@ -31,7 +33,10 @@ class MissedBirth(PayloadError):
 
 @dataclass
 class Device:
-    """A device, or a node itself: its metrics by alias, their types, and their latest values."""
+    """A device, or a node itself: its metrics by alias, their types, and their latest values.
+
+    `past` has the latest of those that it has sent as historical since its birth.
+    """
 
     names: dict[str, str] = field(default_factory=dict)
     types: dict[str, int] = field(default_factory=dict)
@@ -39,6 +44,7 @@ class Device:
     words: dict[str, str] | None = None
     session: int | None = None
     seen: float = 0.0
+    past: dict[str, float] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -72,28 +78,30 @@ class Nodes:
         if kind.endswith("DEATH"):
             return self._bury(stream, topic, payload, whole_node=kind == "NDEATH")
         known = self._devices.entries.get(stream)
-        device = _born(payload) if kind.endswith("BIRTH") else known or Device()
-        changes = _changes(payload, device, fields, is_birth=kind.endswith("BIRTH"))
-        if changes is None:
+        is_birth = kind.endswith("BIRTH")
+        device = _born(payload) if is_birth else known or Device()
+        if (changes := _changes(payload, device, fields, is_birth)) is None:
             raise MissedBirth(group, edge)
-        samples, readings, values = _merged(changes), [], device.values
-        values = values | {name: Word.of(text) for name, text in (device.words or {}).items()}
-        require_few_values(len(samples) * max(len(values), *map(len, changes.values()), 0))
-        for stamp, changed in samples:
-            values = {k: v for k, v in (values | changed).items() if math.isfinite(v)}
-            if len(values) > MAX_CHANNELS:
-                raise too_many_channels()
-            numbers, words = apart(values)
-            readings.append(
-                Reading(stream, fields.time(stamp or None), numbers, topic, words=words)
-            )
+        present = device.values | {n: Word.of(text) for n, text in (device.words or {}).items()}
+        # A metric that the history does not mention is taken to have been as it is now.
+        old = _samples(changes[True], present | device.past)
+        new = _samples(changes[False], present)
+        readings = [_reading(stream, topic, *each, fields, "historical") for each in old]
+        copy: Copy = "birth" if is_birth else None
+        readings += [_reading(stream, topic, *each, fields, copy) for each in new]
         if device is not known:
             self._add(stream, device)
-            units = ((n, wire.unit_of(m)) for n, m in _named(payload.metrics, {}) if n in values)
+            named = _named(payload.metrics, {})
+            units = {name: wire.unit_of(metric) for name, metric in named if name}
             self._units.forget(stream)  # a birth says anew what its metrics are
-            self._units.learn(stream, {name: unit for name, unit in units if name and unit})
+            self._units.learn(
+                stream, {n: u for n, u in units.items() if u and fields.is_channel(n)}
+            )
         device = self._devices.edit(stream)
-        (device.values, device.words), device.seen = apart(values), now
+        (device.values, device.words), device.seen = apart(new[-1][1] if new else present), now
+        if old:
+            told = set(device.past).union(*changes[True].values())
+            device.past = {n: v for n, v in apart(old[-1][1])[0].items() if n in told}
         return readings
 
     def expire(self, before: float) -> None:
@@ -130,6 +138,13 @@ class Nodes:
         return device is not None
 
 
+def _reading(
+    stream: str, topic: str, stamp: int, values: dict[str, float], fields: Fields, copy: Copy
+) -> Reading:
+    numbers, words = apart(values)
+    return Reading(stream, fields.time(stamp or None), numbers, topic, copy=copy, words=words)
+
+
 def _node_of(stream: str) -> str:
     return "/".join(stream.split("/")[:3])
 
@@ -164,9 +179,9 @@ def _born(payload: Any) -> Device:
 
 def _changes(
     payload: Any, device: Device, fields: Fields, is_birth: bool
-) -> dict[int, dict[str, float]] | None:
-    """The new values by their times; None if they can't be read without a birth."""
-    changes: dict[int, dict[str, float]] = {}
+) -> dict[bool, _Changes] | None:
+    """By whether they are historical; None if they can't be read without a birth."""
+    changes: dict[bool, _Changes] = {False: {}, True: {}}
     for name, metric in _named(payload.metrics, device.names):
         datatype = metric.datatype or device.types.get(name or "")
         # A signed number travels in an unsigned field, and only its type tells.
@@ -179,10 +194,12 @@ def _changes(
             return None
         numeric = (datatype is None or datatype in wire.NUMERIC) and not name.startswith(_CONTROL)
         word = _word(name, metric, fields) if datatype in wire.TEXT else None
-        if (numeric or word) and not metric.is_historical and fields.is_channel(name):
+        if (numeric or word) and fields.is_channel(name):
             # A birth repeats each metric's last change, however old: it is one sample, of now.
-            stamp = payload.timestamp if is_birth else metric.timestamp or payload.timestamp
-            changes.setdefault(stamp, {})[name] = word or wire.value_of(metric, datatype or 0)
+            is_now = is_birth and not metric.is_historical
+            stamp = payload.timestamp if is_now else metric.timestamp or payload.timestamp
+            value = word or wire.value_of(metric, datatype or 0)
+            changes[metric.is_historical].setdefault(stamp, {})[name] = value
     return changes
 
 
@@ -192,7 +209,19 @@ def _word(name: str, metric: Any, fields: Fields) -> Word | None:
     return fields.word(name, text) if is_text else None
 
 
-def _merged(changes: dict[int, dict[str, float]]) -> list[tuple[int, dict[str, float]]]:
+def _samples(changes: _Changes, values: dict[str, float]) -> list[tuple[int, dict[str, float]]]:
+    """Each has the latest value of every metric, starting from these `values`."""
+    merged, samples = _merged(changes), []
+    require_few_values(len(merged) * max(len(values), *map(len, changes.values()), 0))
+    for stamp, changed in merged:
+        values = {k: v for k, v in (values | changed).items() if math.isfinite(v)}
+        if len(values) > MAX_CHANNELS:
+            raise too_many_channels()
+        samples.append((stamp, values))
+    return samples
+
+
+def _merged(changes: _Changes) -> list[tuple[int, dict[str, float]]]:
     """Changes make one sample, at the latest of their times, until a metric comes again."""
     samples: list[tuple[int, dict[str, float]]] = []
     for stamp, values in sorted(changes.items()):

@@ -23,12 +23,17 @@ class Warnings:
         """Given for how many seconds the service has been listening."""
         patient = self._tables is None and listened < MATCH_WITHIN
         warnings = {} if patient else {text: text for text in self._unmatched()}
-        if lost := self._status.totals["lost"] - self._lost_before:
+        if lost := self._lost():
             warnings["lost"] = (
                 f"gaps in streams' times or sequence numbers show {lost:,} lost samples: "
                 "see `lost` in their states, and the size of the broker's queue"
             )
         return warnings
+
+    def _lost(self) -> int:
+        """The total never falls, but a stream's own count does when its samples come after all."""
+        lost = self._status.totals["lost"] - self._lost_before
+        return lost and min(lost, sum(state["lost"] for state in self._status.streams.values()))
 
     def _unmatched(self) -> list[str]:
         if self._tables != [] and len(self._table) != self._streams:
