@@ -50,8 +50,8 @@ class Bookkeeping:
     def _is_fixed(self, name: str) -> bool:
         frame = self.cells.frame
         keys = {str(place): frame[key] for place, key in enumerate(self.identity)}
-        rows = pl.DataFrame({**keys, "cell": frame[name].cast(pl.String)})
-        rows = rows.filter(pl.col("cell") != "").unique()
+        rows = pl.DataFrame({**keys, "cell": as_numbers(frame[name])})
+        rows = rows.filter(pl.col("cell").is_not_nan()).unique()
         return 0 < len(rows) == (rows.drop("cell").n_unique() if keys else 1)
 
     def _is_clock(self, name: str) -> bool:

@@ -44,7 +44,8 @@ class Cells:
 
     def different(self, name: str, most: int) -> list[str]:
         """Up to so many of a column's different cells."""
-        return sample_of(self.frame[name].unique(maintain_order=True).head(most), most)
+        cells = sample_of(self.frame[name].unique(maintain_order=True).head(most), most + 1)
+        return list(dict.fromkeys(cell.strip("\0") for cell in cells))
 
     def _is_numeric(self, name: str) -> bool:
         """Also where it is mostly a word or two for missing, such as MM."""

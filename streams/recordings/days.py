@@ -17,6 +17,8 @@ from streams.text import parse_moment
 CLOCK = "columns"  # in `--time-key DATE,columns`, and so the name of the times of day
 DAY = 1440  # minutes
 FEWEST_SLOTS = 6
+# By the number of columns. Some tables have room for the hour that a change of clocks adds.
+SLOTS = {24: 24, 25: 24, 48: 48, 50: 48, 96: 96, 100: 96, 144: 144, 288: 288}
 _CLOCK = re.compile(r"(\D*?)(\d\d?)[:h](\d\d)(?::00)? ?(?:([ap])m?\b)?", re.IGNORECASE)
 _NUMBERED = re.compile(r"(\D*?)(\d{1,4})(\D*)")
 _HOURS = re.compile(r"h|he|hour (ending|beginning)|(half|quarter) ?hour|qh|interval|period")
@@ -49,6 +51,12 @@ class Days:
         dates = (name for name in rest if minutes and _has_days(name, cells))
         if not (date := named(asked, rest, "--time-key") if is_asked else next(dates, None)):
             return None
+        if not all(a < b <= DAY for a, b in itertools.pairwise(minutes.values())):
+            disorder = "the columns are named by times, but not by those of one day in order"
+            if is_asked:
+                raise InputError(f"--time-key: {disorder}")
+            notes.doubt(f"{disorder}: mend that, or give --time-key {date!r} if they are channels")
+            return None
         if not (is_asked or label is None or hints.part("hour", label) or _HOURS.fullmatch(label)):
             notes.doubt(
                 f"the {len(minutes)} numbered columns are read as channels: if they are the times "
@@ -73,28 +81,33 @@ class Days:
 
 
 def _by_clock(names: list[str]) -> dict[str, int]:
-    """The minutes of columns like `00:15` or `00:00-00:15`, where those rise."""
-    minutes: dict[str, int] = {}
-    for name in names:
-        if found := _CLOCK.match(name):
-            hour = int(found[2]) % 12 + 12 * (found[4] in "pP") if found[4] else int(found[2])
-            minute = 60 * hour + int(found[3])
-            minutes[name] = DAY if minutes and not minute else minute  # midnight ends the day
-    rise = all(a < b <= DAY for a, b in itertools.pairwise(minutes.values()))
-    return minutes if rise and len(minutes) >= FEWEST_SLOTS else {}
+    """The minutes of columns like `00:15` or `00:00-00:15`."""
+    minutes = {}
+    for found in filter(None, map(_CLOCK.match, names)):
+        hour = int(found[2]) % 12 + 12 * (found[4] in "pP") if found[4] else int(found[2])
+        minutes[found.string] = 60 * hour + int(found[3])
+    if len(minutes) < FEWEST_SLOTS:
+        return {}
+    if (slots := list(minutes.items()))[1][1] > slots[2][1]:
+        slots.reverse()
+    return dict(slots) | {slots[-1][0]: slots[-1][1] or DAY}  # a last midnight ends the day
 
 
-def _by_number(names: list[str]) -> tuple[dict[str, int], str]:
-    """The same for columns like `H1` to `H24`, with the words around their numbers."""
+def _by_number(names: list[str]) -> tuple[dict[str, int], str | None]:
+    """The same for columns like `H1` to `H24`, and their label if that must confirm them."""
     runs: dict[str, dict[str, int]] = {}
     for found in filter(None, map(_NUMBERED.fullmatch, names)):
         runs.setdefault(f"{found[1]} {found[3]}".strip(), {})[found[0]] = int(found[2])
     for label, run in runs.items():
-        first, count = min(run.values()), len(run)
-        is_whole = first <= 1 and list(run.values()) == list(range(first, first + count))
-        if is_whole and count in (24, 48, 96, 144, 288):
-            return {name: (n - first) * DAY // count for name, n in run.items()}, hints.words(label)
-    return {}, ""
+        numbers, slots = list(run.values()), SLOTS.get(len(run))
+        if slots and numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(run))):
+            minutes = {name: place * DAY // slots for place, name in enumerate(run)}
+            return minutes, hints.words(label)
+        clocks = {name: number // 100 * 60 + number % 100 for name, number in run.items()}
+        steps = {b - a for a, b in itertools.pairwise(clocks.values())}
+        if slots and steps == {DAY // slots} and max(numbers) >= 2300:  # as hhmm
+            return clocks, None
+    return {}, None
 
 
 def _has_days(name: str, cells: Cells) -> bool:

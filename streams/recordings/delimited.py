@@ -95,7 +95,7 @@ def _require_one_kind(top: list[str], chunk: bytes, settings: FileSettings) -> N
     lines = [line[:LOOKED_AT] for line in _lines(chunk[-LAST_LINES * 200 :])[-LAST_LINES:]]
     for separator in [_given(settings.separator)] if settings.separator else "\t;,":
         first = [cell for _, cells in _rows(top, separator, 0) for cell in cells]
-        refuse_mixed_kinds(first, [cells for _, cells in _rows(lines, separator, 0)], separator)
+        refuse_mixed_kinds(first, [cells for _, cells in _rows(lines, separator, 0)])
 
 
 def _given(separator: str) -> str:
@@ -215,8 +215,8 @@ def _separator(head: list[str], settings: FileSettings) -> str:
         headed = (s for s in splitting if any(t.count(s) == sample[0].count(s) for t in tops))
         if (best := next(headed, " ")) != " ":
             splitting.insert(0, best)
-    if " " in splitting and merit(" ")[1] == 1 and splitting[0] == ",":
-        splitting = [" "] if merit(",")[1] < 1 else splitting
+    if " " in splitting and splitting[0] == "," and merit(" ")[1] > merit(",")[1]:
+        splitting = [" "] if merit(" ")[1] == 1 or ", " not in sample[0] else splitting
     if splitting == [" "] and _share_read([[line] for line in sample]) > 0.5:
         return ";"  # one column, with units or spaces in its cells
     if splitting == [","] and all(re.fullmatch(r"-?\d+(,\d+)?", line.strip()) for line in sample):

@@ -55,7 +55,8 @@ class Grid:
         rows = [(line, cells) for line, cells in rows if any(cells) and not _comment(cells)]
         data = [(line, cells) for line, cells in rows if _is_data(cells)]
         if not data:
-            raise InputError("no row holds a number" if rows else "there is nothing in it")
+            within = f" of the first {HEAD_ROWS:,}" * (len(rows) >= HEAD_ROWS)
+            raise InputError(f"no row{within} holds a number" if rows else "there is nothing in it")
         late = data[len(data) // 2 :][-BODY_ROWS:] if len(data) > 3 else data  # past any settings
         width = Counter(len(cells) for _, cells in late).most_common(1)[0][0]
         filled = Counter(_filled(cells) for _, cells in late).most_common(1)[0][0]

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from streams.roles import hints
 from streams.text import is_moment, is_unit, looks_numeric
 
 Row = tuple[int, list[str]]
@@ -54,13 +55,17 @@ def _told_apart(cells: list[str], used: Collection[int]) -> int:
 
 def _is_legend(above: Sequence[Row], place: int, used: Collection[int]) -> bool:
     """Units or formats, below a row that may be names. `t,V,A` below a title is names itself."""
-    cells = [cell for cell in above[place][1] if cell]
-    formats = sum(bool(_FORMAT.fullmatch(c.lower())) or looks_numeric(c) for c in cells)
-    if not place or not (_are_units(cells) or 2 * formats > len(cells)):
+    if not place:
         return False
-    upper = above[place - 1][1]
+    upper, lower = above[place - 1][1], above[place][1]
+    cells = list(filter(None, lower))
+    formats = sum(bool(_FORMAT.fullmatch(c.lower())) or looks_numeric(c) for c in cells)
+    if not (_are_units(cells) or 2 * formats >= len(cells)):
+        return False
+    if hints.event_time(lower[0]) and not hints.event_time(upper[0]):
+        return False
     is_title = any(looks_numeric(cell) or is_moment(cell) for cell in upper)
-    return not is_title or _told_apart(above[place][1], used) < _told_apart(upper, used)
+    return not is_title or _told_apart(lower, used) < _told_apart(upper, used)
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -49,8 +49,10 @@ class Recording:
             self.notes.inspect(block)
             yield block
         if empty:
-            causes = [f": {cause}, first {at}" for cause, at in self.notes.problems.first.items()]
-            raise InputError("no sample can be read" + "".join(causes[:1]))
+            problems = self.notes.problems
+            cause = max(problems.counts, key=problems.counts.__getitem__, default=None)
+            why = f": {cause}, first {problems.first[cause]}" if cause else ""
+            raise InputError("no sample can be read" + why)
 
     def messages(self) -> Iterator[Message] | None:
         """The messages of a capture, as they were sent; None for any other recording."""

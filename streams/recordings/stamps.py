@@ -31,6 +31,7 @@ class Clock:
 
     def __init__(self, name: str, order: DateOrder | None) -> None:
         self._name, self._order = name, order
+        self.doubt: str | None = None
         self._written: bool | None = None
         self._scale: tuple[float, float] | None = None
         self._last_of_day, self._days = math.nan, 0
@@ -75,6 +76,11 @@ class Clock:
         in_days = step < 1 and (abs(step - round(step, 4)) > 1e-6 or round(24 * step, 3) % 1 == 0)
         if 30_000 < size < 70_000 and ("dat" in name or (in_days and (numbers % 1).any())):
             return DAY, SPREADSHEET_EPOCH
+        if 36_500 < size < 50_000 and step == 1 and not (numbers % 1).any() and len(numbers) < 5000:
+            self.doubt = (
+                f"{self._name} is taken to count seconds: if it holds a spreadsheet's days, "
+                "save them as dates, or call the column Date"
+            )
         return next((1 / u for u in (1, 1e3, 1e6) if size < 1e11 * u), 1e-9), 0.0
 
     def _spelled(self, cells: Sequence[str]) -> tuple[Floats, Bools]:

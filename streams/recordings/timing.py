@@ -90,6 +90,8 @@ class Times:
         else:
             wall, zoned = self._clock.read(_joined(frame, columns))
             wall = from_parts(parts, wall)
+        if self._clock.doubt:
+            self._notes.doubt(self._clock.doubt)
         if zoned.all():
             return wall
         times = self._clock.local(wall, self._zone)

@@ -98,7 +98,7 @@ def _seconds(text: str, zone: tzinfo, order: DateOrder | None) -> float:
 
 def parse_moment(text: str, order: DateOrder | None = None) -> datetime:
     """A date and time, with a zone only if the text names one. A bare time of day falls in 1970."""
-    text = text.strip()
+    text = " ".join(text.split())
     if _COMPACT.fullmatch(text):
         digits = re.sub(r"\D", "", text)
         return datetime.strptime(digits, "%Y%m%d%H%M%S"[: len(digits) - 2])
@@ -113,7 +113,7 @@ def parse_moment(text: str, order: DateOrder | None = None) -> datetime:
         if not (zone := moment.tzinfo or zone_named(found[2])):
             raise ValueError("not a time")
         return moment.replace(tzinfo=zone)
-    lowered = " ".join(text.lower().split())
+    lowered = text.lower()
     if found := _YEAR_LAST.fullmatch(lowered):
         lowered = found.expand(r"\1 \3 \2")
     if found := _STAMP.fullmatch(lowered):

@@ -30,6 +30,7 @@ TABLES = {name: text(f"{head};a;b", row + ";{a};{b}") for name, (head, row) in S
     "a or p for the half of the day": text("x\ty\ta\tb", "{t:%m/%d/%y\t%I:%M %p}\t{a}\t{b}").replace("M\t", "\t").lower(),
     "a title of pairs": text("plant,Barn,kind,Daily,by,Ann\n,,,,,\ntime,a,b,,,", "{t},{a},{b},,,"),
     "a title right above short names": text("plant,Barn,kind\ntime,a,b", "{t},{a},{b}"),
+    "white space and decimal commas": text("time cpu a b", "{t} all {a} {b}").replace(".", ","),
     "units that few know": text("time,a,b\ns,Stk,kg/h", "{t},{a},{b}"),
     "many empty rows first": text("time;a;b" + "\n;;" * 1500, "{t};{a};{b}"),
     "labels before the time": text("where;x;time;a;b", "2210;10.5;{t};{a};{b}"),
@@ -44,6 +45,7 @@ TABLES = {name: text(f"{head};a;b", row + ";{a};{b}") for name, (head, row) in S
 NAMES = {
     "over two rows": ("\tTemp\tHi\nTime\tOut\tOut", "Temp Out|Hi Out"),
     "under merged cells": ("\tPump\t\tFan\t\ntime\tV in\tV out\tV in\tV out", "Pump V in|Pump V out|Fan V in|Fan V out"),
+    "like units, below a title": ("plant\tBarn\tDaily\nTime\tV\tA", "V|A"),
     "twins above their units": ("time\tTemp\tTemp\ns\t°C\t°F", "Temp|Temp (3)"),
 }
 # fmt: on
@@ -112,8 +114,9 @@ def days(names, before="Date", row="2026-05-{day:02}"):
         ([f"{h % 24}:00" for h in range(1, 25)], 3600),
         ([f"{(h - 1) % 12 + 1}:00 {'AP'[h // 12]}M" for h in range(24)], 0),
         ([f"H{h:02}" for h in range(1, 25)], 0),
+        ([f"{h:02}00" for h in range(24)], 0),
     ],
-    ids=["spans", "ends", "halves", "numbered hours"],
+    ids=["spans", "ends", "halves", "numbered hours", "hhmm"],
 )
 def test_a_row_for_each_day(read, names, first):
     content, values = days(names, "Meter;Date;Total", "m1;2026-05-{day:02};9{day}.5")
@@ -128,6 +131,25 @@ def test_numbered_columns_may_be_the_times_of_a_day(read):
     assert "--time-key 'Date,columns'" in read.notes.doubts[0]
     assert read(content, time_key="Date,columns")["rec"].values.ravel().tolist() == values
     assert (len(read(content, time_key="Date")["rec"].channels), read.notes.doubts) == (48, [])
+
+
+def test_times_of_day_in_another_order(read):
+    content, values = days([f"{h}:00" for h in range(23, -1, -1)])
+    assert read(content)["rec"].values.ravel().tolist()[:24] == values[23::-1]
+    assert len(read(days([f"{h % 24}:00" for h in range(6, 30)])[0])["rec"].channels) == 24
+    assert "not by those of one day in order" in read.notes.doubts[0]
+
+
+def test_a_bad_cell_in_the_first_row_changes_no_role(read):
+    first = "time,a\nsoon,5.5"
+    assert read(text(first, "{t},{a}"))["rec"].channels == ("a",)
+    first = f"kind,x,time,a\n SDS ,n/a,{AT[0]},1.5"
+    assert read(text(first, "SDS,7.5,{t},{a}", ROWS[1:]))["rec"].channels == ("a",)
+
+
+def test_whole_numbers_that_may_be_a_spreadsheets_days_are_doubted(read):
+    read("Time,a\n" + "".join(f"{45778 + i},{A[i]}\n" for i in ROWS))
+    assert "a spreadsheet's days" in read.notes.doubts[0]
 
 
 def test_a_column_of_units_scales_its_values(read):
@@ -145,6 +167,7 @@ def test_a_column_of_units_scales_its_values(read):
     ("content", "cause"),
     [
         (text("AAA,host,box", "ZZZZ,T{i},{t}\nCPU,T{i},{a},{b},{a}\nMEM,T{i},{b}"), "mixes kinds"),
+        (text("", "{t},CPU,{a},{b}\n{t},MEM,{b}"), "such as CPU, in a file"),
         (text("10:00:00 a b", "{t:%T} {a} {b}", tail="11:00:00 c d\n"), "line 26: a header with"),
         (json.dumps(objects(note="x" * 500)), "a JSON document above 0 MB: save it as JSON Lines"),
         (text("time,tag,value", "{t},a,{a}\n{t},b,{b}\n{t},c,{b}"), "more than 2 streams"),
