@@ -93,9 +93,26 @@ class _Found:
     stated: dict[str, str] = field(default_factory=dict)
     doubt: str | None = None
 
-    def record(self, **more: Any) -> Record:
+    def state(self, units: dict[str, str], prefix: str, first: int) -> None:
+        """Take the units that an object's keys give to its values, which start at the `first`."""
+        own = list(self.values.items())[first:]
+        numbers = [name.removeprefix(prefix) for name, value in own if type(value) is not Word]
+        for key, text in units.items():
+            for name in measured_in(key, numbers):
+                # Beside anything but a value, a `unit` may well be a machine's name.
+                is_sure = hints.unit_of(key) or hints.value(name) or is_unit(text)
+                if is_sure and (unit := read_unit(text)):
+                    self.stated.setdefault(prefix + name, unit)
+
+    def record(self, identity: tuple[str, ...], time: float | None, **more: Any) -> Record:
         return Record(
-            values=self.values, units=self.units, doubt=self.doubt, stated=self.stated, **more
+            identity,
+            time,
+            self.values,
+            units=self.units,
+            doubt=self.doubt,
+            stated=self.stated,
+            **more,
         )
 
 
@@ -168,7 +185,7 @@ class Fields:
 
     def untimed(self, node: Any, name: str = "") -> Record:
         self._collect(node, name, 0, found := _Found())
-        return found.record(identity=(), time=None)
+        return found.record((), None)
 
     def word(self, name: str, text: str) -> Word | None:
         """The state that a channel's text may name. A long text is none, and is not cached."""
@@ -215,7 +232,7 @@ class Fields:
                 and _is_tag(key, value, plan)
             )
         }
-        return found.record(identity=identity, time=time, sequence=sequence, tags=tags)
+        return found.record(identity, time, sequence=sequence, tags=tags)
 
     def flat(self, node: dict[str, Any]) -> Record | None:
         """As `record`, if the object has only numbers and perhaps a time that can be read."""
@@ -287,14 +304,7 @@ class Fields:
                     if len(found.values) > MAX_CHANNELS:
                         raise too_many_channels()
         if unit_keys:
-            own = list(found.values.items())[before:]
-            numbers = [name.removeprefix(prefix) for name, v in own if type(v) is not Word]
-            for key in unit_keys[:MOST_UNIT_KEYS]:
-                for name in measured_in(key, numbers):
-                    # Beside anything but a value, a `unit` may well be a machine's name.
-                    is_sure = hints.unit_of(key) or hints.value(name) or is_unit(node[key])
-                    if is_sure and (unit := read_unit(node[key])):
-                        found.stated.setdefault(prefix + name, unit)
+            found.state({key: node[key] for key in unit_keys[:MOST_UNIT_KEYS]}, prefix, before)
 
     def _read_text(self, name: str, text: str, found: _Found) -> float:
         if quantity := read_quantity(text):

@@ -1,5 +1,6 @@
 """The channels of feeds that wrap around below 0, with their values made signed again."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,6 +12,7 @@ from streams.store import Memory
 
 Sample = dict[str, float]
 
+MOST_WATCHED = 32  # channels of a stream, for a step through 0
 REFUTED = 0.0  # in place of a wrap, for a channel that has gone beyond it
 
 
@@ -33,11 +35,7 @@ class Registers:
         stream, values = reading.stream, reading.values
         if not values:
             return reading
-        recent = self._recent.get(stream)
-        if recent and values != recent[1]:
-            self._recent[stream] = recent[1], values
-        elif not recent and len(self._recent) < self._most:
-            self._recent[stream] = {}, values
+        recent = self._remember(stream, values)
         if max(values.values()) < min(registers.WRAPS) / 2:
             return reading
         if recent:
@@ -52,6 +50,18 @@ class Registers:
                 mended = reading.values | {name: registers.signed(value, wrap)}
                 reading = replace(reading, values=mended, doubt=registers.wrap_doubt(name, wrap))
         return reading
+
+    def _remember(self, stream: str, values: Sample) -> tuple[Sample, Sample] | None:
+        """Returns the samples before this one."""
+        if len(values) > MOST_WATCHED:
+            small = (item for item in values.items() if 0 <= item[1] <= registers.NEAR)
+            values = dict(itertools.islice(small, MOST_WATCHED))
+        recent = self._recent.get(stream)
+        if recent and values != recent[1]:
+            self._recent[stream] = recent[1], values
+        elif not recent and len(self._recent) < self._most:
+            self._recent[stream] = {}, values
+        return recent
 
     def _look(self, stream: str, values: Sample, earlier: Sample, last: Sample) -> None:
         for name, value in values.items():

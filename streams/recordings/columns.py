@@ -90,13 +90,13 @@ def assign_roles(
         if config.takes_words and notes.time and _has_states(n, cells, config, notes)
     }
     numeric = [name for name in others if name not in states]
-    reasons |= _no_readings(
-        cells, numeric, asked, Bookkeeping(cells, taken, times, identity), notes
-    )
+    bookkeeping = Bookkeeping(cells, taken, times, identity)
+    reasons |= _no_readings(cells, numeric, asked, bookkeeping, notes)
     notes.unused |= {
         name: reasons[name] for name in rest if name in reasons and name not in identity
     }
     channels = [name for name in numeric if name not in reasons]
+    measured = {channel: unit for unit in units for channel in measured_in(unit, channels)}
     channels += [name for name in others if name in states][:MOST_STATE_KEYS]
     if not channels:
         why = "; ".join(f"{name}: {why}" for name, why in list(notes.unused.items())[:8])
@@ -109,9 +109,7 @@ def assign_roles(
         label,
         flags={f: _flagged(f, channels, flags, rest) for f in flags},
         states=states,
-        units={
-            c: u for u in units for c in measured_in(u, [n for n in channels if n not in states])
-        },
+        units=measured,
     )
 
 
