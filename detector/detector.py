@@ -6,7 +6,7 @@ import math
 import operator
 import struct
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import datetime
 from typing import Any, Self
 
@@ -33,6 +33,7 @@ from detector.prepare import (
 )
 from detector.settings import Settings, settings_from
 from detector.verdicts import REASONS, STATES, Blame, Event, Reason, Status, Verdict, Verdicts
+from detector.wording import Caption
 
 _WARMING = Verdict("warming", None, None, None, False, ())
 _Array = np.ndarray  # Python caches no look-up in a module with a `__getattr__`
@@ -296,6 +297,11 @@ class HostedDetector(Detector):
         return self._is_large and pipeline.is_long_turn_near(self._stream)
 
     @property
+    def model(self) -> Model | None:
+        """The one that it was given."""
+        return self._stream.model
+
+    @property
     def needs_times(self) -> bool:
         return self._needs_times
 
@@ -381,6 +387,15 @@ class HostedDetector(Detector):
         """These warn of something like smoke, which is never usual."""
         self._stream.set_hazards([self._names.index(name) for name in channels])
 
+    def set_captions(self, lookup: Callable[[str], Caption]) -> None:
+        """By a channel's name. They are not stored."""
+        self._stream.captions.use(lookup)
+
+    @property
+    def note(self) -> str | None:
+        """A sentence on the present trouble, whether it is told or withheld."""
+        return pipeline.of_present(self._stream)
+
     def spell(self, words: Collection[str]) -> None:
         """The codes of these are about to come."""
         self._stream.spell(words)
@@ -389,10 +404,9 @@ class HostedDetector(Detector):
         """Nobody knows what held until then, so that time does not count."""
         self._stream.skip(time)
 
-    def ignore(self, channel: str) -> None:
-        """It will come no more, and that is no fault."""
-        if novelty := self._stream.novelty:
-            novelty.ignore(self._names.index(channel))
+    def ignore(self, channels: Iterable[str], note: str) -> list[Event]:
+        """They will come no more, and that is no fault. An incident of theirs alone is cleared."""
+        return pipeline.ignore(self._stream, [self._names.index(name) for name in channels], note)
 
     def expect_arrival_times(self) -> None:
         """The times given are those at which samples came, not those at which they were taken."""

@@ -12,6 +12,7 @@ from detector.arrays import Bools, Floats
 State = Literal["warming", "provisional", "certified"]
 STATES: tuple[State, ...] = ("warming", "provisional", "certified")
 Outcome = Literal["recovered", "new normal", "labelled", "reset"]
+Priority = Literal["warning", "critical"]
 Reason = Literal["label", "direction", "least change", "routine", "budget"]
 REASONS: tuple[Reason | None, ...] = (None, *get_args(Reason))
 
@@ -37,7 +38,7 @@ class Event:
 
     `raised` has `repeat`, the number of like incidents that the memory holds. `cleared` repeats its
     `channels`, and has the `worst` value of the first and an `outcome`: `recovered` only if the
-    readings are back.
+    readings are back. `priority` is that of the incident so far, and a rise in it is `worsened`.
     """
 
     event: Literal["raised", "worsened", "cleared", "relearned", "uncertified"]
@@ -54,6 +55,7 @@ class Event:
     repeat: int | None = None
     outcome: Outcome | None = None
     worst: float | None = None
+    priority: Priority | None = None
 
 
 class Verdict(NamedTuple):
@@ -105,7 +107,7 @@ class Status:
     incidents, which is what the promise is audited against. `certified_in` is the number of healthy
     samples still needed to certify. `period` is the usual time between samples, in seconds.
     `notes` name whatever weakens the promise or the model. `reason` is the rule that withholds the
-    present trouble, if there is any.
+    present trouble, if there is any, and `priority` is that of the open incident.
     """
 
     state: State
@@ -124,3 +126,4 @@ class Status:
     period: float | None
     notes: tuple[str, ...]
     reason: Reason | None = None
+    priority: Priority | None = None

@@ -11,6 +11,7 @@ from detector.arrays import Floats
 from detector.compiled import State, compiled, derived, state, subroutine
 from detector.constants import SOON
 from detector.decision.episode import Episode, Rule
+from detector.decision.priority import is_critical
 from detector.decision.rules import ruling
 from detector.incidents import Incidents
 from detector.knowledge import Knowledge
@@ -49,6 +50,9 @@ class Decision(State):
 
     def add_channel(self) -> None:
         self.episodes = (*self.episodes, Episode())
+
+    def forget(self, k: int) -> None:
+        self.episodes = (*self.episodes[:k], Episode(), *self.episodes[k + 1 :])
 
     @compiled
     def advance(
@@ -149,6 +153,17 @@ class Decision(State):
             incidents.budget.spend(loudest, self.episodes[self.news].present.repeated)
         self.last = self.last if self.news < 0 else self.news
         incidents.advance(self.news >= 0, goes_on)
+        if goes_on and not incidents.is_critical:
+            self._escalate(novelty, incidents)
+
+    @subroutine
+    def _escalate(self, novelty: Novelty | None, incidents: Incidents) -> None:
+        """A rise in priority is a notice too. An incident has one at most, so it costs nothing."""
+        for k in range(len(self.episodes)):
+            episode = self.episodes[k]
+            if episode.is_told() and is_critical(k, episode, k == self.news, novelty):
+                self.news = k if self.news < 0 else self.news
+                incidents.escalate()
 
     @subroutine
     def _count(

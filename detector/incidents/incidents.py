@@ -7,7 +7,7 @@ from detector.compiled import State, compiled, derived, state, transitions
 from detector.constants import SOON
 from detector.incidents.budget import Budget
 from detector.incidents.evidence import Evidence
-from detector.verdicts import Event, Outcome
+from detector.verdicts import Event, Outcome, Priority
 
 
 class Phase(enum.IntEnum):
@@ -41,7 +41,7 @@ TRANSITIONS = transitions(
 class Incidents(State):
     """`count` have been raised. `raised` is the event of the open one, with its outcome so far.
 
-    The last notice was `since` samples ago.
+    The last notice was `since` samples ago. Once it `is_critical`, it stays so.
     """
 
     evidence: Evidence = dataclasses.field(default_factory=Evidence)
@@ -50,11 +50,20 @@ class Incidents(State):
     count: int = 0
     raised: Event | None = None
     since: float = 0.0
+    is_critical: bool = False
     settles: bool = derived(True)
 
     def configure(self, settles: bool) -> None:
         """Under the paper's rule it never does: all that follows a notice is the same fault."""
         self.settles = settles
+
+    @property
+    def priority(self) -> Priority:
+        return "critical" if self.is_critical else "warning"
+
+    @compiled
+    def escalate(self) -> None:
+        self.is_critical = True
 
     @compiled
     def is_open(self) -> bool:
@@ -96,7 +105,10 @@ class Incidents(State):
     ) -> list[Event]:
         """Clear the open incident, if there is one."""
         raised, self.raised, self.phase = self.raised, None, Phase.CLEAR
+        priority, self.is_critical = self.priority, False
         if raised is None:
             return []
         ended = dataclasses.replace(raised, note=note, outcome=outcome, repeat=None)
-        return [dataclasses.replace(ended, event="cleared", sample=sample, time=time)]
+        return [
+            dataclasses.replace(ended, event="cleared", sample=sample, time=time, priority=priority)
+        ]

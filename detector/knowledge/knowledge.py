@@ -12,6 +12,7 @@ from detector.knowledge.watch import Watch
 from detector.measures import Stretch
 from detector.novelty import Condition, Novelty, Symptom
 from detector.verdicts import Event
+from detector.wording import Caption, Finding
 
 RECENT, MOST_LABELS = 20, 100  # signatures that are kept
 
@@ -114,12 +115,17 @@ class Knowledge(State):
                 signature.tell()
                 self._review()
 
+    def ignore(self, column: int) -> None:
+        """Its watches begin anew, or one that is active would wait for readings that never come."""
+        self.watches = tuple(watch for watch in self.watches if watch.column != column)
+        self._review()
+
     def check_label(self, incident: int, label: Label | None) -> Signature:
         """Raises `ValueError` for one that can't be given."""
         if (signature := self._signature(incident)) is None:
             raise ValueError(f"it is too old: only a stream's last {RECENT} can be labelled")
         if label == "normal" and signature.measure == "limit":
-            raise ValueError("it was raised by a limit, which only the config can change")
+            raise ValueError("it was raised by a limit, which only the config or `set` can change")
         faults = [n for n, other in self.labels().items() if n != incident and other == "fault"]
         if label == "normal" and signature.measure == "label" and faults:
             raise ValueError("it is like one that is labelled a fault: take that label back first")
@@ -138,16 +144,15 @@ class Knowledge(State):
     def labels(self) -> dict[int, Label]:
         return {each.incident: each.label for each in self.signatures if each.label}
 
-    def describe(self, column: int, name: str, reading: float | str) -> tuple[str, str]:
-        """The measure's name and a sentence, for a channel that has an active watch."""
+    def describe(self, column: int, reading: str, said: Caption) -> tuple[str, Finding]:
+        """The measure's name and the words, for a channel that has an active watch."""
         watch = self.watches[self.active_watch(column)]
         if (signature := self._signature(watch.incident)) is None:
             side, limit = ("above", watch.low) if watch.high == math.inf else ("below", watch.high)
-            shown = reading if isinstance(reading, str) else f"{reading:.10g}"
-            return "limit", f"{name} is {shown}, {side} its limit of {limit:.10g}"
+            how = f"{side} its limit" if watch.run else "back within its limit"
+            return "limit", Finding(f"is {reading}, {how} of {said.with_unit(f'{limit:.10g}')}")
         what = "no longer labelled normal" if signature.withdrawn else "labelled a fault"
-        shown = reading if isinstance(reading, str) else f"{reading:.5g}"
-        return "label", f"{name} is {shown}, as in an incident that is {what}"
+        return "label", Finding(f"is {reading}, as in an incident that is {what}")
 
     def _signature(self, incident: int) -> Signature | None:
         return next((each for each in self.signatures if each.incident == incident), None)

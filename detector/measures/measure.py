@@ -11,6 +11,7 @@ from detector.estimate import HeldOut, Innovation
 from detector.learning import Admission
 from detector.prepare import Sample
 from detector.verdicts import Blame
+from detector.wording import Caption, Finding
 
 # A measure with memory is held to this score, so that it falls soon after its cause has gone.
 WINDUP = 1.2
@@ -68,9 +69,11 @@ class Measure(State):
     def forget(self, memory: float) -> None:
         """Let all that was learned weigh no more than this many samples."""
 
-    def describe(self, blamed: Blame) -> str:
-        """A sentence for a person, on the channel that is most to blame."""
-        return f"{blamed.name} is {blamed.value:.5g}, where {blamed.expected:.5g} was expected"
+    def describe(self, blamed: Blame, said: Caption) -> Finding:
+        """Words for a person, on the channel that is most to blame."""
+        return Finding(
+            f"is {said.amount(blamed.value)}", f"{said.amount(blamed.expected)} was expected"
+        )
 
     @compiled
     def frozen(self, sample: Sample) -> tuple[int, float]:

@@ -29,6 +29,7 @@ from detector.measures.measure import WINDUP, Measure, Reference
 from detector.measures.q import contributions
 from detector.prepare import Sample
 from detector.verdicts import Blame
+from detector.wording import Caption, Finding
 
 SHRINKAGES = np.array([0.03, 0.1, 0.3, 0.6, 1.0])
 SHARE = 0.62  # shifts alarm in long runs, so they get less of the rate than q does
@@ -116,8 +117,10 @@ class Shift(Measure):
         self.covariance.forget(memory)
         self.level.forget(memory)
 
-    def describe(self, blamed: Blame) -> str:
-        return f"{blamed.name} keeps differing from what is expected: it is now {blamed.value:.5g}"
+    def describe(self, blamed: Blame, said: Caption) -> Finding:
+        return Finding(
+            f"is {said.amount(blamed.value)}", "it keeps differing from what is expected"
+        )
 
     def blame(self, innovation: Innovation) -> Floats:
         return contributions(self.whiten, self.mean)

@@ -12,6 +12,7 @@ from detector.learning import Admission
 from detector.measures.measure import WINDUP, Measure
 from detector.prepare import Sample, hold
 from detector.verdicts import Blame
+from detector.wording import Caption, Finding
 
 FEWEST_REPEATS = 30
 MARGIN = 4.0  # a limit is this many times the longest healthy run
@@ -64,8 +65,11 @@ class Stuck(Measure):
                     self.limits[j] = MARGIN * run
                 self.last[j], self.repeats[j] = value, 0.0
 
-    def describe(self, blamed: Blame) -> str:
-        return f"{blamed.name} has been exactly {blamed.value:.5g} for far longer than ever"
+    def describe(self, blamed: Blame, said: Caption) -> Finding:
+        return Finding(
+            f"has been exactly {said.amount(blamed.value)} for far longer than ever",
+            has_length=True,
+        )
 
     @compiled
     def frozen(self, sample: Sample) -> tuple[int, float]:

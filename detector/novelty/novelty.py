@@ -203,6 +203,11 @@ class Novelty(State):
         self._forget(j)
         self.readings.states.release(j)
 
+    def judge_only(self, outputs: list[int]) -> None:
+        """The other channels are inputs from now on."""
+        for j in self.readings.judge_only(outputs):
+            self.ignore(j)
+
     def refit(self) -> None:
         for feature in self.features:
             feature.refit()

@@ -62,6 +62,13 @@ class Readings(State):
         earlier, states = np.zeros((p, 4)), States.blank(p, slots)
         return cls(judged=judged, earlier=earlier, states=states, since_gap=MEDIAN_LAG, **vectors)
 
+    def judge_only(self, outputs: list[int]) -> list[int]:
+        """Returns the columns that were judged, and are no longer."""
+        judged = np.isin(np.arange(len(self.judged)), outputs)
+        former: list[int] = np.flatnonzero(self.judged > judged).tolist()
+        self.judged[:] = judged
+        return former
+
     @compiled
     def attend(self, row: Floats, is_sample: bool) -> None:
         """Note which channels a sample has. The row of a step is none."""

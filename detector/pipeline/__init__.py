@@ -7,12 +7,14 @@ from detector.pipeline.notices import blame
 from detector.pipeline.reporting import (
     band,
     close,
+    ignore,
     label,
     states,
     status,
     warmup_left,
     watches_only_states,
 )
+from detector.pipeline.sentences import of_present
 from detector.pipeline.stepping import (
     advance,
     collect,
@@ -34,11 +36,13 @@ __all__ = [
     "close",
     "collect",
     "due",
+    "ignore",
     "is_long_turn_near",
     "label",
     "learned_model",
     "may_fall_silent",
     "may_have_long_turns",
+    "of_present",
     "peek",
     "reconfigure",
     "relearn",

@@ -21,10 +21,10 @@ RESTARTING = {"model", "residuals", "inputs", "season", "timezone", "measures"}
 RECALIBRATING = {"rate", "confidence", "order", "memory"}
 
 
-def begin(stream: Stream) -> None:
+def begin(stream: Stream, keeps_memory: bool = False) -> None:
     """Start a warm-up. A model that names its noise judges by its own moments meanwhile."""
     settings, model = stream.settings, stream.model
-    stream.restart()
+    stream.restart(keeps_memory)
     if model and model.noise_w and model.noise_v and not isinstance(settings.rate, str):
         outputs, inputs = stream.roles
         estimator = Estimator.given(model, inputs_known=bool(inputs))
@@ -111,7 +111,7 @@ def _succeed(stream: Stream, purpose: Purpose, count: int) -> list[Event]:
 def reconfigure(
     stream: Stream, settings: Settings, model: Model | None
 ) -> tuple[str | None, list[Event]]:
-    """Take new settings, keeping what still fits. Says what had to restart, if anything."""
+    """Take new settings, keeping what still fits. Says what that drops, if anything."""
     if settings == stream.settings and model is stream.model:
         return None, []
     roles(stream.channels, model, settings.inputs, settings.residuals)
@@ -120,19 +120,22 @@ def reconfigure(
         for s, m in ((stream.settings, stream.model), (settings, model))
     )
     changed = {key for key in old if old[key] != new[key]}
+    changed -= set() if settings.season else {"timezone"}  # only a season goes by that clock
+    had_memory = bool(stream.novelty and stream.novelty.count)
     stream.change_settings(settings, model)
+    lost = ["drops what was familiar"] if had_memory and not stream.novelty else []
     live, collection = stream.threshold.live if stream.fit else None, stream.collection
     if collection and collection.purpose == "warm-up":
         collection.resize(settings.warmup)
-    lacks_moments = live and (not live.scores.blocks or settings.order > live.order)
+    lacks_moments, events = live and (not live.scores.blocks or settings.order > live.order), []
     if changed & RESTARTING or (lacks_moments and changed & RECALIBRATING):
         events = reporting.close(stream, "the settings changed")
-        begin(stream)
-        return "the warm-up", events
-    if live and changed & RECALIBRATING:
+        begin(stream, keeps_memory=True)
+        lost.append("restarts the warm-up, for a new model and threshold")
+    elif live and changed & RECALIBRATING:
         stream.change_promise()
-        return "the threshold, on the scores it had", []
-    return None, []
+        lost.append("restarts the threshold, on the scores it had")
+    return " and ".join(lost) or None, events
 
 
 def _live_outputs(stream: Stream, rows: Floats) -> list[int]:

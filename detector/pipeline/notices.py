@@ -7,10 +7,9 @@ import numpy as np
 
 from detector.arrays import HUGE
 from detector.novelty import Kind, Novelty
-from detector.pipeline import reporting
+from detector.pipeline import reporting, sentences
 from detector.pipeline.block import Block
 from detector.pipeline.stream import Stream
-from detector.prepare import is_word
 from detector.verdicts import Blame, Event
 
 
@@ -33,7 +32,7 @@ def announce(block: Block, t: int) -> list[Event]:
     event = Event(
         "raised", kind, None, *reporting.now(stream), q, threshold, score, name, channels, note
     )
-    knowledge = stream.know()
+    event, knowledge = dataclasses.replace(event, priority=incidents.priority), stream.know()
     if incidents.raised is None:
         memory = stream.novelty.blocks.memory if stream.novelty else stream.settings.memory
         repeat = knowledge.repeats(k, stream.decision.episodes[k].present, event.sample - memory)
@@ -51,27 +50,23 @@ def _cause(block: Block, t: int, k: int) -> tuple[str, str, tuple[Blame, ...], s
     if stream.knowledge and episode.is_forced():
         value, expected = float(block.rows[t, k]), float(block.expected[t, k])
         value = value if abs(value) < HUGE else episode.extreme
-        has_word = novelty and novelty.has_state(k) and is_word(stream.hold.row[k])
-        shown = novelty.readings.states.name(k) if novelty and has_word else value
-        name, note = stream.knowledge.describe(k, stream.channels[k], shown)
+        name, note = sentences.of_watch(stream, k)
         expected = expected if math.isfinite(expected) else value
         return "anomaly", name, (Blame(stream.channels[k], value, expected, 1.0),), note
     alarmed = stream.fit is not None and block.figures[t]["score"] > 1
     fired = stream.fit.measures.fired() if stream.fit and alarmed else None
     feature = novelty.features[episode.present.feature] if novelty else None
     if novelty and feature and feature.takes_any:
-        note = feature.describe(novelty.readings, k, stream.channels[k], stream.period)
+        note = sentences.of_feature(stream, k)
         return "anomaly", feature.name, (_blame_alone(stream, novelty, k),), note
     if novelty and feature and feature is not novelty.trouble:
-        channels = _blame_by_severity(block, t, novelty, k)
-        name = "the rise of " * bool(stream.totals.is_total[k]) + stream.channels[k]
-        note = feature.describe(novelty.readings, k, name, stream.period)
+        channels, note = _blame_by_severity(block, t, novelty, k), sentences.of_feature(stream, k)
         kind = fired.kind if fired and episode.present.kind != Kind.LEVEL else "anomaly"
         return kind, (fired or feature).name, channels, note
     assert fired is not None
-    channels = blame(block, t)
-    note = fired.describe(channels[0]) if channels else "the readings are out of all range"
-    return fired.kind, fired.name, channels, note
+    if not (channels := blame(block, t)):
+        return fired.kind, fired.name, (), "the readings are out of all range"
+    return fired.kind, fired.name, channels, sentences.of_alarm(stream, fired, channels[0])
 
 
 def blame(block: Block, t: int) -> tuple[Blame, ...]:

@@ -9,6 +9,7 @@ from calibration.finite_sample import samples_to_certify
 from detector.arrays import Floats
 from detector.knowledge import Label
 from detector.novelty import Kind
+from detector.pipeline import sentences
 from detector.pipeline.stream import Stream
 from detector.prepare import is_word
 from detector.times import HOUR
@@ -25,7 +26,9 @@ def conclude(stream: Stream) -> list[Event]:
     if not incidents.raised or any(episode.is_told() for episode in episodes):
         return []
     outcome = incidents.raised.outcome or "recovered"
-    note = "the change is the new normal" if outcome == "new normal" else None
+    note: str | None = "the change is the new normal"
+    if outcome != "new normal":
+        note = sentences.of_recovery(stream, incidents.raised, *now(stream))
     return incidents.close(*now(stream), note, outcome)
 
 
@@ -36,12 +39,22 @@ def close(stream: Stream, note: str | None, outcome: Outcome = "reset") -> list[
     return stream.incidents.close(*now(stream), note, outcome)
 
 
+def ignore(stream: Stream, columns: list[int], note: str) -> list[Event]:
+    told = {k for k, episode in enumerate(stream.decision.episodes) if episode.is_told()}
+    events = close(stream, note) if told.issubset(columns) else []
+    for k in columns:
+        stream.ignore(k)
+    return events
+
+
 def label(stream: Stream, incident: int, given: Label | None) -> list[Event]:
     """Raises `ValueError`, and has then changed nothing."""
     stream.know().check_label(incident, given)
     if is_open := bool(stream.incidents.raised) and stream.incidents.count == incident:
         record_open(stream)
     stream.know().label(incident, given, is_open)
+    if is_open and given == "fault":  # whoever says so needs no notice of it
+        stream.incidents.escalate()
     return (
         close(stream, "it was labelled normal", "labelled") if is_open and given == "normal" else []
     )
@@ -128,7 +141,7 @@ def status(stream: Stream) -> Status:
     settings, evidence, audit = stream.settings, stream.incidents.evidence, stream.audit
     live = stream.threshold.live if stream.fit else None
     rate = None if isinstance(settings.rate, str) else settings.rate
-    certified_in = None
+    certified_in, is_silent = None, bool(stream.silence and stream.silence.is_open)
     if live is not None and live.scores.blocks:
         rate = live.rate
         certified_in = None if settings.freeze and not live.certified else live.certified_in
@@ -137,7 +150,7 @@ def status(stream: Stream) -> Status:
         certified_in = needed - stream.collection.count
     return Status(
         state=STATES[stream.state_code],
-        active=bool(stream.incidents.raised or (stream.silence and stream.silence.is_open)),
+        active=bool(stream.incidents.raised or is_silent),
         samples=stream.pace.samples,
         judged=evidence.judged,
         alarms=evidence.alarms,
@@ -152,6 +165,11 @@ def status(stream: Stream) -> Status:
         period=_known(stream.pace.period),
         notes=tuple(_caveats(stream)),
         reason=REASONS[stream.decision.reason],
+        priority=stream.incidents.priority
+        if stream.incidents.raised
+        else "warning"
+        if is_silent
+        else None,
     )
 
 

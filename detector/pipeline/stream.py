@@ -32,6 +32,7 @@ from detector.prepare import Baseline, Hold, Pace, Totals, is_present, roles, st
 from detector.settings import Settings, budget, is_familiar
 from detector.silence import Silence
 from detector.threshold import Promise, Threshold
+from detector.wording import Captions
 
 STEPS = 300  # about the most between two samples
 
@@ -41,7 +42,7 @@ class Stream(State):
     """`fit` is None while no sample can be judged, and `novelty` where nothing becomes familiar.
 
     There is `knowledge` from the first limit or incident on, and `silence` if no host tells it. A
-    host may name the columns that are `hazards`.
+    host may name the columns that are `hazards`, and give the channels `captions`.
     """
 
     channels: list[str]
@@ -64,8 +65,10 @@ class Stream(State):
     silence: Silence | None = None
     hazards: list[int] = field(default_factory=list)
     may_relearn: bool = derived(False)
+    captions: Captions = derived()
 
     def __post_init__(self) -> None:
+        self.captions = Captions()
         if self.fit:
             self.fit.measures.select(self.settings.measures, self.fit.sample.outputs)
         self.configure()
@@ -252,8 +255,8 @@ class Stream(State):
         self.configure()
         return collection
 
-    def restart(self) -> None:
-        """Drop all that was learned, and collect a warm-up."""
+    def restart(self, keeps_memory: bool = False) -> None:
+        """Drop what was learned, or only the model and its threshold, and collect a warm-up."""
         outputs, inputs = self.roles
         width, settings = len(self.channels), self.settings
         if self.model is None:
@@ -261,13 +264,18 @@ class Stream(State):
         else:
             self.baseline = Baseline.given(width, outputs + inputs, self.model, settings.timezone)
         words = self.novelty.readings.states.words if self.novelty else []
-        self.novelty, self.recurrence, self.totals = None, Recurrence(), Totals.blank(width)
+        self.recurrence, is_known = Recurrence(), keeps_memory and self.novelty is not None
+        if keeps_memory and self.novelty:
+            self.novelty.judge_only(outputs)
+        else:
+            self.novelty, self.totals = None, Totals.blank(width)
         self.decision = Decision(episodes=tuple(Episode() for _ in self.channels))
         self.hold.plan(math.inf, 0.0)
         self.replace_fit(None)
         self.collect("warm-up", settings.warmup)
         self.spell(words)
-        self.take_up_states()
+        if not is_known:
+            self.take_up_states()
 
     def take_up_states(self) -> None:
         """Those that hold now. If they are sent on change, the next sample has other ones."""
@@ -346,6 +354,15 @@ class Stream(State):
     def spell(self, words: Iterable[str]) -> None:
         if self.novelty:
             self.novelty.readings.states.spell(set(words))
+
+    def ignore(self, k: int) -> None:
+        """A channel is no longer read."""
+        self.decision.forget(k)
+        self.hold.forget(k)
+        if self.novelty:
+            self.novelty.ignore(k)
+        if self.knowledge:
+            self.knowledge.ignore(k)
 
     def make_room(self) -> None:
         """For more states."""

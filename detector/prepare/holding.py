@@ -81,6 +81,9 @@ class Hold(State):
         holds = self.time < due and due - self.since <= min(longest, LONGEST)
         self.due = due if holds else math.inf
 
+    def forget(self, j: int) -> None:
+        self.row[j] = math.nan
+
     def release(self) -> None:
         """Nothing holds until the next sample."""
         self.since, self.time, self.due = math.nan, math.nan, math.inf

@@ -45,4 +45,6 @@ def silent(status: Status, number: int, time: float, note: str, outcome: Outcome
     """The event that raises a silence, or with an outcome the one that clears it."""
     event: Literal["raised", "cleared"] = "cleared" if outcome else "raised"
     place, threshold = (number, status.samples, time), status.threshold
-    return Event(event, "silent", *place, threshold=threshold, note=note, outcome=outcome)
+    return Event(
+        event, "silent", *place, threshold=threshold, note=note, outcome=outcome, priority="warning"
+    )

@@ -12,6 +12,7 @@ from detector import Detector, Model
 from detector.compiled import KERNEL
 from detector.detector import HostedDetector
 from detector.novelty import FEATURES
+from detector.wording import Caption
 from tests.detector.signals import detector_for, judge, notices, process, story
 
 DAY, COUNT, FAULT = 1440, 20 * 1440, 18 * 1440
@@ -100,17 +101,17 @@ def at_noon(rows, factor):
 
 
 FAULTS = {
-    "slow drift": (lambda: changed(wandering(), 900, lambda v: v - np.linspace(0, 130, 900)), 900, "has averaged|it has been between"),
+    "slow drift": (lambda: changed(wandering(), 900, lambda v: v - np.linspace(0, 130, 900)), 900, "has averaged|it is usually"),
     "stays on": (lambda: changed(compressor(), 120, lambda v: 600 + noise(5)[:120]), 120, "has averaged|has been near"),
     "stays off": (lambda: changed(compressor(), 300, lambda v: 0), 300, "has averaged|has been near"),
-    "draws more": (lambda: changed(compressor(20), 600, lambda v: 1.5 * v), 600, "it has been between|was expected"),
+    "draws more": (lambda: changed(compressor(20), 600, lambda v: 1.5 * v), 600, "it is usually|was expected"),
     "draws less": (lambda: changed(compressor(60, 60), 600, lambda v: 0.6 * v), 600, "not usually stay between"),
     "more noise": (lambda: changed(room(), 300, lambda v: v + noise(0.2, 1)[:300]), 300, "noisier|was expected"),
     "less noise": (lambda: changed(noise(), 300, lambda v: v / 30), 300, "steadier|has been near"),
     "broken relation": (related, 500, "other channels|keeps differing|was expected"),
     "dark at noon": (lambda: at_noon(solar(), 0), 840, "time of day"),
     "meter runs fast": (lambda: 9000 + np.cumsum(changed(0.01 + abs(noise(0.002)), 200, lambda v: 2 * v)), 200, "the rise of|was expected"),
-    "step among error codes": (lambda: changed(HEALTHY["error codes"](), 100, lambda v: v + 1.5), 100, "jumped by"),
+    "step among error codes": (lambda: changed(HEALTHY["error codes"](), 100, lambda v: v + 1.5), 100, "jumped up by"),
 }  # fmt: skip
 
 
@@ -153,7 +154,8 @@ def test_a_sentence_says_what_is_new_and_what_was_usual():
     detector = Detector(["a"])
     detector.process_many(rows[: FAULT + 115], TIMES[: FAULT + 115])
     novelty = detector._stream.novelty
-    assert re.fullmatch(sentence, novelty.dwell.describe(novelty.readings, 0, "a", 60.0))
+    present, usual, _ = novelty.dwell.describe(novelty.readings, 0, Caption("a", decimals=1), 60.0)
+    assert re.fullmatch(sentence, f"a {present}; {usual}")
 
 
 OF_LONGER_TIMES = ("drift", "error", "rest", "absence", "state", "stay", "switching")
@@ -178,9 +180,8 @@ def test_every_feature_finds_something_and_is_unmoved_by_units_holes_and_snapsho
             found.append(feature.severity.copy())
             if found[-1].max() > 1:
                 j = found[-1].argmax()
-                assert "nan" not in feature.describe(
-                    detector._stream.novelty.readings, j, "x", 60.0
-                )
+                readings = detector._stream.novelty.readings
+                assert "nan" not in str(feature.describe(readings, j, Caption("x"), 60.0))
             if restart and first % 600 == 0:
                 detector = Detector.from_bytes(detector.to_bytes())
         return np.array(found)

@@ -174,7 +174,7 @@ def test_a_daily_round_becomes_familiar_and_a_further_new_word_is_news():
     *early, warning, error = feed(Detector(["robot"]), *samples)
     assert max(event.time for event in early) < START + 2 * DAY
     assert (warning.event, error.event, error.incident) == ("raised", "worsened", warning.incident)
-    assert error.note == "robot is error, which it has never been in 14 days"
+    assert error.note == "robot is error; it has never been so in 14 days"
 
 
 def test_a_state_that_lasts_as_long_as_it_was_absent_is_the_new_normal():

@@ -30,7 +30,8 @@ def as_stored(value):
 
 def outline(event):
     blamed = [channel["name"] for channel in event["channels"]]
-    note = None if event["event"] == "raised" else event["note"]  # the release had no sentence
+    has_none = event["event"] == "raised" or event.get("outcome") == "recovered"  # in the release
+    note = None if has_none else event["note"]
     return [event["event"], event["kind"], event["sample"], event["measure"], note, *blamed]
 
 

@@ -45,7 +45,8 @@ def test_a_snapshot_keeps_its_model_its_threshold_and_its_incident(name):
             np.testing.assert_allclose(now[:100], then[:100], 1e-5, 1e-9)
         told = [event for event in case.events if event["event"] in ("raised", "worsened")]
         assert bool(notices(verdicts)) >= bool(told)
-        assert len(notices(verdicts)) <= len(told) + 1
+        rises = any(e.priority == "critical" and e.event == "worsened" for e in notices(verdicts))
+        assert len(notices(verdicts)) <= len(told) + 1 + rises
 
 
 @pytest.mark.parametrize("name", ["on-change", "wet-before", "fitted"])
@@ -81,7 +82,8 @@ def test_an_open_incident_stays_open_until_its_fault_ends_and_takes_a_label():
     )
     rows[20_100:20_400, 2] -= 90
     events = detector.process_many(rows[20_100:], times[20_100:]).events
-    (cleared,) = (event for event in events if event.incident)
+    worsened, cleared = (event for event in events if event.incident)
+    assert (worsened.incident, worsened.priority) == (4, "critical")  # that release had none
     assert (cleared.event, cleared.incident) == ("cleared", 4)
     assert 20_400 < cleared.sample < 20_600
     detector.label(4, "fault")

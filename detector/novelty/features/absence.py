@@ -13,6 +13,7 @@ from detector.novelty.features.feature import Feature
 from detector.novelty.readings import Readings
 from detector.novelty.symptom import Condition, Kind, Symptom
 from detector.times import duration
+from detector.wording import Caption, Finding
 
 
 @state
@@ -76,6 +77,6 @@ class Absence(Feature):
     def condition(self, readings: Readings, j: int, symptom: Symptom) -> Condition:
         return Condition(self.name, j, low=symptom.edge)
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
         gone = duration(readings.states.now - self.last[j])
-        return f"{name} has had no value for {gone}, in {self.run[j]:,.0f} samples of the others"
+        return Finding(f"has had no value for {gone}", "the other channels go on", has_length=True)

@@ -17,6 +17,7 @@ from detector.novelty.memory import HIGH, LOW, Memory
 from detector.novelty.readings import Readings
 from detector.novelty.symptom import Condition, Symptom
 from detector.prepare import FARTHEST
+from detector.wording import Caption, Finding
 
 HOURS = 24
 
@@ -94,10 +95,10 @@ class Daily(Feature):
         low, high = (half, math.inf) if symptom.change > 0 else (-math.inf, half)
         return Condition(self.name, j, low, high, hour=symptom.time / 3600 % HOURS)
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
         now = readings.median[j]
-        usual = now - self.change(readings, j)
-        return f"{name} is {now:.5g}; at this time of day it is usually near {usual:.5g}"
+        usual = said.amount(now - self.change(readings, j))
+        return Finding(f"is {said.amount(now)}", f"at this time of day it is usually near {usual}")
 
     @compiled
     def _from_usual(self, j: int, now: float) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from detector.constants import SPAN
 from detector.novelty.features.feature import Feature
 from detector.novelty.memory import HIGH, LOW
 from detector.novelty.readings import Readings
+from detector.wording import Caption, Finding
 
 
 @state
@@ -70,10 +71,10 @@ class Drift(Feature):
     def statistic(self, readings: Readings, j: int) -> float:
         return self.mean[j]  # type: ignore[no-any-return]
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
-        return (
-            f"{name} has drifted to {self.mean[j]:.5g}; "
-            f"in earlier months it was {self.familiar_range(j)}"
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
+        return Finding(
+            f"has drifted to {said.amount(self.mean[j])}",
+            f"in earlier months it was {self.familiar_range(j, said)}",
         )
 
     @subroutine

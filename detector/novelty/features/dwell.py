@@ -12,6 +12,7 @@ from detector.novelty.features.feature import Feature
 from detector.novelty.readings import Readings
 from detector.novelty.symptom import Condition, Kind, Symptom
 from detector.times import samples_long
+from detector.wording import Caption, Finding
 
 
 @state
@@ -82,10 +83,12 @@ class Dwell(Feature):
         near, stay = 2 * FLOOR * abs(symptom.change), math.sqrt(symptom.edge * symptom.value)
         return Condition(self.name, j, symptom.level - near, symptom.level + near, stay)
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
-        return (
-            f"{name} has been near {self.anchor[j]:.4g} for {samples_long(self.run[j], period)}; "
-            f"it has not stayed longer than {samples_long(self.longest(readings, j), period)}"
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
+        stay, longest = (samples_long(n, period) for n in (self.run[j], self.longest(readings, j)))
+        return Finding(
+            f"has been near {said.amount(self.anchor[j])} for {stay}",
+            f"it has not stayed longer than {longest}",
+            has_length=True,
         )
 
     @compiled

@@ -11,6 +11,7 @@ from detector.constants import FACTOR, GROSS, INSIDE, NEWBORN, SIGHTINGS, WIDE, 
 from detector.novelty.memory import HIGH, LOW, Memory
 from detector.novelty.readings import Readings
 from detector.novelty.symptom import Condition, Kind, Symptom
+from detector.wording import Caption, Finding
 
 
 @state
@@ -92,8 +93,8 @@ class Feature(State):
             return Condition(self.name, j, low=half)
         return Condition(self.name, j, high=-half)
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
-        """A sentence for a person, on a channel that is unfamiliar now."""
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
+        """Words for a person, on a channel that is unfamiliar now."""
         raise NotImplementedError
 
     @subroutine
@@ -184,9 +185,9 @@ class Feature(State):
         channels = max(len(self.severity) - readings.states.with_words(), 1)
         return min(1 + youth * youth, NEWBORN) * (1 + WIDE * math.log(channels))
 
-    def familiar_range(self, j: int) -> str:
+    def familiar_range(self, j: int, said: Caption) -> str:
         high, low = self.memory.edge[j, [HIGH, LOW]]
-        return f"between {0 - low:.5g} and {high:.5g}"
+        return said.range(-low, high)
 
 
 @state

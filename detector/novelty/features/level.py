@@ -9,6 +9,7 @@ from detector.novelty.features.feature import Feature
 from detector.novelty.memory import HIGH, LOW
 from detector.novelty.readings import Readings
 from detector.times import samples_long
+from detector.wording import Caption, Finding
 
 
 @state
@@ -34,8 +35,9 @@ class Level(Feature):
     def statistic(self, readings: Readings, j: int) -> float:
         return readings.value[j]  # type: ignore[no-any-return]
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
-        return f"{name} is {readings.value[j]:.5g}; it has been {self.familiar_range(j)}"
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
+        usual = self.familiar_range(j, said)
+        return Finding(f"is {said.amount(readings.value[j])}", f"it is usually {usual}")
 
 
 @state
@@ -86,8 +88,10 @@ class Mean(Feature):
     def statistic(self, readings: Readings, j: int) -> float:
         return self.mean[j]  # type: ignore[no-any-return]
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
-        return (
-            f"{name} has averaged {self.mean[j]:.5g} over {samples_long(SPAN, period)}; "
-            f"that average has been {self.familiar_range(j)}"
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
+        mean, over = said.finer().amount(self.mean[j]), samples_long(SPAN, period)
+        return Finding(
+            f"is {said.amount(readings.median[j])}, and has averaged {mean} over {over}",
+            f"it usually averages {self.familiar_range(j, said.finer())}",
+            has_length=True,
         )

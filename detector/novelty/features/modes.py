@@ -10,6 +10,7 @@ from detector.novelty.features.feature import Feature
 from detector.novelty.memory import HIGH, LOW
 from detector.novelty.readings import Readings
 from detector.novelty.symptom import Condition, Symptom
+from detector.wording import Caption, Finding
 
 LOWER, UPPER = 0, 2  # the first cells of the two ranges
 
@@ -61,9 +62,9 @@ class Modes(Feature):
         near = abs(symptom.change) / 2
         return Condition(self.name, j, symptom.level - near, symptom.level + near, samples=5.0)
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
         top, bottom = self.memory.edge[j, [LOWER + HIGH, UPPER + LOW]]
-        return (
-            f"{name} is {readings.median[j]:.5g}; "
-            f"it does not usually stay between {top:.5g} and {0 - bottom:.5g}"
+        return Finding(
+            f"is {said.amount(readings.median[j])}",
+            f"it does not usually stay between {said.number(top)} and {said.amount(-bottom)}",
         )

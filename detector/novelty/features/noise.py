@@ -12,6 +12,7 @@ from detector.constants import FACTOR, GROSS, SOON
 from detector.novelty.features.feature import Feature
 from detector.novelty.readings import Readings
 from detector.novelty.symptom import Condition, Kind, Symptom
+from detector.wording import Caption, Finding
 
 MORE, LESS = 0, 1  # the cells of the noise, and of its inverse
 
@@ -67,9 +68,10 @@ class Noise(Feature):
             self.memory.forget(j)
         self.resolution[j] = resolution
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
         memory, how = self.memory, "noisier" if self.cell[j] == MORE else "steadier"
-        return (
-            f"{name} is {how} than ever: its noise is {memory.present[j, MORE]:.3g}, and has been "
-            f"between {1 / memory.edge[j, LESS]:.3g} and {memory.edge[j, MORE]:.3g}"
+        now, fine = memory.present[j, MORE], said.finer()
+        return Finding(
+            f"is {how} than ever, with a noise of {fine.amount(now)}",
+            f"that is usually {fine.range(1 / memory.edge[j, LESS], memory.edge[j, MORE])}",
         )

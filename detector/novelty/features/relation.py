@@ -16,6 +16,7 @@ from detector.estimate import add_outer, symmetric
 from detector.novelty.features.feature import Feature
 from detector.novelty.memory import HIGH, LOW, Memory
 from detector.novelty.readings import Readings
+from detector.wording import Caption, Finding
 
 
 @state
@@ -117,8 +118,9 @@ class Relation(Feature):
         self.weights = np.column_stack([-weights @ means, weights])
         self.related = np.where(precision.diagonal() > 1 / (1 - EXPLAINED), 1.0, 0.0)
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
         now = readings.median[j]
-        return (
-            f"{name} is {now:.5g}; the other channels would have it near {now - self.mean[j]:.5g}"
+        return Finding(
+            f"is {said.amount(now)}",
+            f"the other channels would have it near {said.amount(now - self.mean[j])}",
         )

@@ -19,6 +19,7 @@ from detector.novelty.readings import Readings
 from detector.novelty.symptom import Condition, Symptom
 from detector.prepare import FARTHEST
 from detector.times import HOUR
+from detector.wording import Caption, Finding
 
 RECENT = HOURS // 2
 
@@ -82,10 +83,12 @@ class Rest(Feature):
     def condition(self, readings: Readings, j: int, symptom: Symptom) -> Condition:
         return Condition(self.name, j, low=math.sqrt(symptom.edge * symptom.value))
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
-        return (
-            f"{name} no longer comes to rest: it has averaged {self.least[j]:.3g} or more in "
-            f"each of {RECENT} hours, in some of which it is usually near 0"
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
+        least = said.finer().amount(self.least[j])
+        return Finding(
+            f"no longer comes to rest, and has averaged {least} or more in each of {RECENT} hours",
+            "in some of those it is usually near 0",
+            has_length=True,
         )
 
     @subroutine

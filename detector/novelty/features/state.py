@@ -22,6 +22,7 @@ from detector.novelty.readings import Readings
 from detector.novelty.states import SWITCH
 from detector.novelty.symptom import Kind, Symptom
 from detector.times import DAY, HOUR, duration
+from detector.wording import Caption, Finding
 
 
 @state
@@ -108,10 +109,11 @@ class Unseen(StateFeature):
     def still_shows(self, readings: Readings, j: int, symptom: Symptom) -> bool:
         return bool(readings.states.slot[j] == symptom.cell)
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
         how = "seldom" if self.has_come[j] else "never"
         watched = duration(self._age_at_entry(readings, j))
-        return f"{name} is {readings.states.name(j)}, which it has {how} been in {watched}"
+        state = said.state(readings.states.name(j))
+        return Finding(f"is {state}", f"it has {how} been so in {watched}")
 
     @compiled
     def _is_alarming(self, readings: Readings, j: int) -> bool:

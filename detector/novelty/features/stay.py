@@ -14,6 +14,7 @@ from detector.novelty.memory import Memory
 from detector.novelty.readings import Readings
 from detector.novelty.symptom import Condition, Kind, Symptom
 from detector.times import duration
+from detector.wording import Caption, Finding
 
 BRIEFEST = 1.0  # seconds: a stay that any state may have
 
@@ -82,9 +83,10 @@ class Stay(StateFeature):
         ticks = math.sqrt(symptom.edge * symptom.value) / TICK
         return dataclasses.replace(super().condition(readings, j, symptom), samples=max(ticks, 1.0))
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
         stay, longest = readings.states.stay(j), self.memory.edge[j, self.cell[j]]
-        return (
-            f"{name} has been {readings.states.name(j)} for {duration(stay)}; "
-            f"it has not stayed so longer than {duration(longest)}"
+        return Finding(
+            f"has been {said.state(readings.states.name(j))} for {duration(stay)}",
+            f"it has not stayed so longer than {duration(longest)}",
+            has_length=True,
         )

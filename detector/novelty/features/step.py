@@ -11,6 +11,7 @@ from detector.novelty.features.feature import Feature
 from detector.novelty.memory import HIGH, LOW
 from detector.novelty.readings import Readings
 from detector.novelty.symptom import Condition, Kind, Symptom
+from detector.wording import Caption, Finding
 
 
 @state
@@ -62,9 +63,11 @@ class Step(Feature):
         usual = float(self.memory.edge[j].max())
         return Condition(self.name, j, low=max(math.sqrt(usual * symptom.value), usual))
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
         largest = self.memory.edge[j, self.cell[j]] - readings.resolution[j]
-        return (
-            f"{name} jumped by {readings.jump[j]:+.4g}, to {readings.median[j]:.5g}; "
-            f"its largest step that way has been {largest:.4g}"
+        jump, now = readings.jump[j], readings.median[j]
+        return Finding(
+            f"jumped {'up' if jump > 0 else 'down'} by {said.number(abs(jump))}, "
+            f"to {said.amount(now)}",
+            f"its largest step that way has been {said.amount(largest)}",
         )

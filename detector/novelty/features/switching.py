@@ -12,6 +12,7 @@ from detector.novelty.features.feature import Feature
 from detector.novelty.readings import MEDIAN_LAG, Readings
 from detector.novelty.symptom import Condition, Kind, Symptom
 from detector.times import duration
+from detector.wording import Caption, Finding
 
 
 @state
@@ -91,11 +92,11 @@ class Switching(Feature):
     def condition(self, readings: Readings, j: int, symptom: Symptom) -> Condition:
         return Condition(self.name, j, low=math.sqrt(symptom.edge * symptom.value))
 
-    def describe(self, readings: Readings, j: int, name: str, period: float) -> str:
+    def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
         now, most = self.statistic(readings, j), self.memory.edge[j, 0]
-        return (
-            f"{name} is switching every {duration(1 / now)}; "
-            f"it has not done so more often than every {duration(1 / most)}"
+        return Finding(
+            f"is switching every {duration(1 / now)}",
+            f"it has not done so more often than every {duration(1 / most)}",
         )
 
     @subroutine
