@@ -170,7 +170,7 @@ def test_the_set_up_for_home_assistant(broker, client, running, tmp_path):
     assert [jinja2.Template(text).render(trigger=trigger) for text in templates] == [
         "True",
         "ha/sensor/freezer_temperature/state",
-        "value is -11, above its limit of -12",
+        "freezer temperature is -11, above its limit of -12",
     ]
 
 

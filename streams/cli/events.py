@@ -4,9 +4,9 @@ import argparse
 import math
 import time
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import datetime
 
-from streams.cli.operator import add_http, add_place, fetch, state_folder
+from streams.cli.operator import add_http, add_place, fetch, local_zone, state_folder
 from streams.cli.output import print_json, print_lines
 from streams.errors import InputError
 from streams.history.events import select, span
@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> None:
     if args.limit < 1:
         raise InputError("--limit must be at least 1")
-    start, end = span(args.start, args.end, time.time(), datetime.now().astimezone().tzinfo or UTC)
+    start, end = span(args.start, args.end, time.time(), local_zone())
     if args.http:
         times = {key: t for key, t in (("from", start), ("to", end)) if math.isfinite(t)}
         events = fetch(args, "events", {"stream": args.stream, "limit": args.limit} | times)[

@@ -1,9 +1,12 @@
 """What an operator's commands share: a stream of the service that holds a state folder."""
 
 import argparse
+import contextlib
 import json
+import urllib.error
 import urllib.parse
 import urllib.request
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -48,8 +51,15 @@ def fetch(args: argparse.Namespace, route: str, query: dict[str, Any]) -> dict[s
         with direct.open(request, timeout=15) as response:
             answer: dict[str, Any] = json.load(response)
     except (OSError, ValueError) as error:
+        if isinstance(error, urllib.error.HTTPError) and error.code in (400, 404):
+            with contextlib.suppress(OSError, json.JSONDecodeError, LookupError, TypeError):
+                raise InputError(str(json.load(error)["error"])) from None
         raise Failure(f"no answer from {base}: {getattr(error, 'reason', error)}") from None
     return answer
+
+
+def local_zone() -> tzinfo:
+    return datetime.now().astimezone().tzinfo or UTC
 
 
 def state_folder(args: argparse.Namespace) -> Path:
@@ -58,7 +68,7 @@ def state_folder(args: argparse.Namespace) -> Path:
     return Path(folder)
 
 
-def order(args: argparse.Namespace, command: str, **details: str | None) -> None:
+def order(args: argparse.Namespace, command: str, **details: object) -> None:
     from streams.store.remote import ask
 
     request = {"command": command, "stream": args.stream, **details}

@@ -8,10 +8,12 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import msgspec
+
 from detector import Settings
 from streams.cli.options import add_settings, load_config
 from streams.cli.output import print_json, print_lines
-from streams.config import FileSettings, SourceSettings
+from streams.config import FileSettings, NotifySettings, SourceSettings
 from streams.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,20 +37,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--scores", type=Path, metavar="OUT.csv", help="write a row for each sample")
     add("--events", type=Path, metavar="OUT.jsonl", help="write a line for each event")
     add("--report", type=Path, metavar="OUT.html", help="write a page with charts")
+    text = "write a line for each message that one target would get; nothing is sent"
+    add("--notifications", type=Path, metavar="OUT.jsonl", help=text)
     add("--json", action="store_true", help="print the summary as JSON")
     add("--jobs", type=int, metavar="N", help="processes to use (default: all cores, if it pays)")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster whose workers see the files")
-    add_settings(parser, Settings, SourceSettings, FileSettings)
+    add_settings(
+        parser,
+        Settings,
+        SourceSettings,
+        FileSettings,
+        NotifySettings,
+        without=("notify", "notify_file"),
+    )
 
 
 def execute(args: argparse.Namespace) -> None:
     from streams.cli import files
     from streams.replay import scores, summary
     from streams.replay.job import Job
+    from streams.replay.rehearsal import Rehearsal
     from streams.replay.scheduling import run_jobs
 
     config, arguments = load_config(args), list(dict.fromkeys(args.files))
-    outputs = [args.scores, args.events, args.report]
+    outputs = [args.scores, args.events, args.report, args.notifications]
     files.require_outputs(
         outputs, [*arguments, args.train, args.config, config.default.source.model]
     )
@@ -82,6 +94,9 @@ def execute(args: argparse.Namespace) -> None:
         ):
             if path and outcomes:
                 _assemble(path, header, kind, outcomes)
+    if args.notifications and (stories := [each.story for each in outcomes if each.story]):
+        messages = Rehearsal(stories, config).messages()
+        args.notifications.write_bytes(msgspec.json.Encoder().encode_lines(list(messages)))
     document = summary.document(results)
     if args.report and outcomes:
         from streams.web.report import write_report

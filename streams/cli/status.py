@@ -4,14 +4,12 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
+from detector.times import duration
 from streams.cli.operator import add_http, add_place, fetch, state_folder
 from streams.cli.output import print_json, print_lines
 from streams.store.remote import ask
-from streams.text import percent
 
 SET_ASIDE_SHOWN = 10
-_MARKS = {"shelved_until": "shelved", "acknowledged": "acknowledged", "silent": "silent"}
-_MARKS |= {"active": "OPEN"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,12 +39,25 @@ def _lines(overview: dict[str, Any]) -> Iterator[str]:
     for problem in overview["problems"]:
         yield f"skipped {problem['count']:,}: {problem['cause']}, first {problem['first']}"
     yield ""
-    row = "{:<13}{:<12}{:>11}{:>11}{:>10}{:>10}  {}".format
-    yield row("incident", "state", "samples", "threshold", "promised", "observed", "stream")
-    for s in overview["streams"]:
-        incident = next((word for key, word in _MARKS.items() if s[key]), "-")
-        threshold = "-" if s["threshold"] is None else f"{s['threshold']:.4g}"
-        rates = percent(s["rate"]), percent(s["observed_rate"])
-        yield row(incident, s["state"], f"{s['samples']:,}", threshold, *rates, s["stream"])
+    width = min(max((len(stream["stream"]) for stream in overview["streams"]), default=0), 40)
+    for stream in overview["streams"]:
+        yield f"{_condition(stream):<13} {stream['stream']:<{width}}  {_sentence(stream)}".rstrip()
     if (more := overview["matching"] - len(overview["streams"])) > 0:
         yield f"and {more:,} more"
+
+
+def _condition(stream: dict[str, Any]) -> str:
+    """The page's word."""
+    if stream["condition"] == "incident" and stream["acknowledged"]:
+        return "acknowledged"
+    if stream["condition"] == "incident" and stream.get("priority") == "critical":
+        return "critical"
+    return "OK" if stream["condition"] == "ok" else str(stream["condition"])
+
+
+def _sentence(stream: dict[str, Any]) -> str:
+    if stream.get("note") or stream["condition"] != "learning":
+        return stream.get("note") or ""
+    if seconds := stream["warmup_left_seconds"]:
+        return f"about {duration(seconds)} to go"
+    return f"{left:,} samples to go" if (left := stream["warmup_left"]) else ""

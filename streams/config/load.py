@@ -37,16 +37,22 @@ from streams.topics import matches, require_filter
 FORMAT_VERSION = 1
 PER_STREAM = (Settings, SourceSettings, NotifySettings)
 GROUPS = (*PER_STREAM, FileSettings, BrokerSettings, ServiceSettings)
+BOUND_UP = ("low", "high", "direction", "least_change", "circular")
 
 T = TypeVar("T")
+Tables = tuple[tuple[str, dict[str, Any]], ...]
 
 
 @dataclass(frozen=True)
 class StreamConfig:
+    """`channels` has the file's tables, and `amended` those of the command `set`."""
+
     detector: Settings
     source: SourceSettings
     model: Model | None
-    channels: tuple[tuple[str, dict[str, Any]], ...] = ()
+    notify: NotifySettings
+    channels: Tables = ()
+    amended: Tables = ()
 
     @functools.cached_property
     def live(self) -> Settings:
@@ -60,13 +66,37 @@ class StreamConfig:
 
     @property
     def has_rules(self) -> bool:
-        keys = {key for _, table in self.channels for key in table}
+        keys = {key for _, table in self.channels + self.amended for key in table}
         return bool(keys & {"missing", "valid", "circular"} or self.source.missing)
 
     def channel(self, name: str) -> ChannelSettings:
         """What all the tables that name a channel add up to, later ones over earlier ones."""
-        tables = (table for pattern, table in self.channels if names(pattern, name))
-        return ChannelSettings(**{key: value for table in tables for key, value in table.items()})
+        own, amended = _sum_of(self.channels, name), _sum_of(self.amended, name)
+        with contextlib.suppress(*[ValueError] * bool(amended)):
+            return ChannelSettings(**own | amended)
+        # The file has been changed since, and contradicts what was set.
+        return ChannelSettings(**{k: v for k, v in own.items() if k not in BOUND_UP} | amended)
+
+    def amended_by(self, tables: Mapping[str, Mapping[str, Any]]) -> "StreamConfig":
+        """By channel, and under no name for the stream itself."""
+        source, amended = self.source, list(self.amended)
+        for name, table in tables.items():
+            keys = {key: value for key, value in table.items() if key != "ignore"}
+            if not name:
+                source = dataclasses.replace(source, **_typed(keys, (SourceSettings,), "", Path()))
+                continue
+            if table.get("ignore"):
+                source = dataclasses.replace(source, ignore=(*source.ignore, name))
+            amended.append((name, _typed(keys, (ChannelSettings,), "", Path())))
+        return dataclasses.replace(self, source=source, amended=tuple(amended))
+
+    def require_agreement(self, name: str) -> None:
+        """Raises `ValueError` if what was set for a channel contradicts itself or the file."""
+        ChannelSettings(**_sum_of(self.channels, name) | _sum_of(self.amended, name))
+
+    def ignores(self, name: str) -> bool:
+        """Whether the settings leave a channel out. What a model needs is read all the same."""
+        return self.source.wanted(name) is False and not any(names(n, name) for n in self.named)
 
     def asks_for(self, name: str) -> bool:
         """Whether the user has named a channel, which is then read whatever it looks like."""
@@ -77,11 +107,11 @@ class StreamConfig:
 
     def has_limit(self, name: str) -> bool:
         """Whether a table gives this very channel a `low` or a `high`."""
-        tables = (table for key, table in self.channels if "*" not in key and names(key, name))
-        return any(table.keys() & {"low", "high"} for table in tables)
+        own = tuple(table for table in self.channels + self.amended if "*" not in table[0])
+        return bool(_sum_of(own, name).keys() & {"low", "high"})
 
     def limits(self, channels: Sequence[str]) -> list[Limits]:
-        if not self.channels:
+        if not (self.channels or self.amended):
             return [Limits()] * len(channels)
         return [self.channel(name).limits for name in channels]
 
@@ -128,11 +158,20 @@ class Config:
             name: _build(Join, self._read(table, (Join,), f"[join.{name}]: "), f"{where}{name}: ")
             for name, table in joins.items()
         }
-        layers = [("", values), *self._overrides.items()]
+        of_targets = {key: values[key] for key in values.keys() & {"notify_rate", "digest"}}
         self.notify = [
-            (pattern, _build(NotifySettings, layer, where), layer.get("notify") == ())
-            for pattern, layer in layers
+            (f, _build(NotifySettings, of_targets | layer, where), layer.get("notify") == ())
+            for f, layer in [("", values), *self._overrides.items()]
         ]
+        for pattern, layer in self._overrides.items():
+            if layer.keys() & {"notify_rate", "digest"} and not layer.keys() & {
+                "notify",
+                "notify_file",
+            }:
+                raise InputError(
+                    f'{where}[streams."{pattern}"]: notify_rate and digest are a target\'s: '
+                    "put them beside its notify, or at the top"
+                )
         self.default = self._resolve(())
         for pattern in self._overrides:
             try:
@@ -142,12 +181,20 @@ class Config:
             self._resolve((pattern,))
         declared = [config.source.inputs_from for config in self._resolved.values()]
         self.input_topics = {topic for topic in declared if topic}
-        self.has_rules = any(config.has_rules for config in self._resolved.values())
+        self._has_rules = any(config.has_rules for config in self._resolved.values())
+        self.amend({})
         self.uses_sdp = any(c.detector.solver != "quadrature" for c in self._resolved.values())
 
     def reloaded(self) -> "Config":
         """The same flags on the file as it is now."""
         return Config(self._path, self._given)
+
+    def amend(self, amendments: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> None:
+        """What the command `set` has given streams and filters. It outranks the file and flags."""
+        self._amendments, self._amended = amendments, dict[tuple[Any, ...], StreamConfig]()
+        self._amended_filters = sorted((f for f in amendments if "+" in f or "#" in f), key=len)
+        amended = (self.default.amended_by(tables) for tables in amendments.values())
+        self.has_rules = self._has_rules or any(config.has_rules for config in amended)
 
     def unmatched(self, streams: Collection[str]) -> list[str]:
         """The `[streams]` tables that none of these streams and topics match."""
@@ -155,9 +202,17 @@ class Config:
 
     def for_stream(self, *known_as: str) -> StreamConfig:
         """The settings for a stream, given its name and the topic that it came on."""
-        return self._resolve(
-            tuple(f for f in self._overrides if any(matches(f, name) for name in known_as))
-        )
+        patterns = tuple(f for f in self._overrides if any(matches(f, name) for name in known_as))
+        config = self._resolve(patterns)
+        if not self._amendments:
+            return config
+        own = [f for f in self._amended_filters if matches(f, known_as[0]) and f != known_as[0]]
+        own += [known_as[0]] * (known_as[0] in self._amendments)
+        if (key := (patterns, *own)) not in self._amended:
+            for name in own:
+                config = config.amended_by(self._amendments[name])
+            self._amended[key] = config
+        return self._amended[key]
 
     def _resolve(self, patterns: tuple[str, ...]) -> StreamConfig:
         if patterns not in self._resolved:
@@ -179,7 +234,8 @@ class Config:
             if source.inputs_from and not (detector.inputs or (model and model.inputs)):
                 raise InputError(f"{where}inputs_from needs inputs, the names to take from it")
             channels = tuple(table for f in patterns for table in self._channels[f])
-            config = StreamConfig(detector, source, model, channels)
+            notify = _build(NotifySettings, values, where)
+            config = StreamConfig(detector, source, model, notify, channels)
             for name, _ in channels:  # tables that are each right may not be so together
                 try:
                     config.channel(name)
@@ -227,6 +283,11 @@ def read_model(path: Path) -> Model:
         return Model.from_mapping(read_toml(path))
     except ModelError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _sum_of(tables: Tables, name: str) -> dict[str, Any]:
+    own = (table for pattern, table in tables if names(pattern, name))
+    return {key: value for table in own for key, value in table.items()}
 
 
 def _fields(groups: tuple[type, ...]) -> dict[str, dataclasses.Field[Any]]:

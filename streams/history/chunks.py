@@ -67,6 +67,15 @@ class Chunk:
         lines[np.abs(lines) >= HUGE] = math.nan
         return np.hstack([rows[:, :FIGURES], lines.reshape(len(rows), -1)])
 
+    def excess(self, start: float, end: float) -> tuple[Floats, Floats]:
+        """The rows of a span as in `table`, and how many widths outside its band each value is."""
+        table = self.table(list(self.channels))
+        table = table[(table[:, 0] >= start) & (table[:, 0] <= end)]
+        values, _, low, high = np.split(table[:, FIGURES:], 4, axis=1)
+        with np.errstate(all="ignore"):
+            beyond = np.fmax(values - high, low - values)
+            return table, np.where(beyond > 0, beyond / np.fmax(high - low, beyond / 100), 0.0)
+
 
 def normal_band(expected: Floats, band: Floats) -> tuple[Floats, Floats]:
     """The range of a channel's level in health. With none, what was expected ± its normal error."""

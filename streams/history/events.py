@@ -43,10 +43,11 @@ def span(start: str | None, end: str | None, now: float, zone: tzinfo = UTC) -> 
     >>> span("8h", "2027-01-15T08:00:00Z", 1_800_000_000)
     (1799971200.0, 1800000000.0)
     """
-    return _time(start, "from", now, zone, -math.inf), _time(end, "to", now, zone, math.inf)
+    first = read_time(start, "from", now, -math.inf, zone)
+    return first, read_time(end, "to", now, math.inf, zone)
 
 
-def _time(text: str | None, name: str, now: float, zone: tzinfo, default: float) -> float:
+def read_time(text: str | None, name: str, now: float, default: float, zone: tzinfo = UTC) -> float:
     if not text:
         return default
     for read in (float, lambda text: now - seconds(text), lambda text: parse_time(text, zone)):

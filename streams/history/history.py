@@ -10,13 +10,13 @@ import logging
 import shutil
 import sqlite3
 import threading
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from detector import Verdict
 from detector.detector import HostedDetector
-from streams.history.archive import Archive, Kind
+from streams.history.archive import Archive, Kind, Listed
 from streams.history.chunks import Chunk
 from streams.history.tail import Tail
 from streams.history.window import Window
@@ -102,11 +102,7 @@ class History:
 
     def read(self, stream: str, channels: list[str], window: Window) -> dict[str, Any]:
         """With no `channels`, those of the span's last samples. Raises `sqlite3.Error`."""
-        with self._lock:
-            listed = self._archive.listed(stream) if self._archive else []
-            tails = [tail.whole() for tail in self._tails.get(stream, ()) if tail.wanted]
-        earlier = [each for each in listed if each.last < window.start][-1:]  # its states go on
-        listed = earlier + [e for e in listed if e.last >= window.start and e.first <= window.end]
+        listed, tails = self._within(stream, window.start, window.end)
         if window.latest:
             counts = itertools.accumulate((each.samples for each in listed[::-1]), initial=0)
             listed = listed[-sum(count < window.latest for count in counts) :]
@@ -119,11 +115,24 @@ class History:
         whole = ((chunk, is_envelope) for chunk, is_envelope in chunks if chunk)
         return window.drawn(whole, channels or list(last.channels if last else ()), extent)
 
+    def chunks(self, stream: str, start: float, end: float) -> Iterator[Chunk]:
+        """Those of a span, the last before it, and the latest. Raises `sqlite3.Error`."""
+        listed, tails = self._within(stream, start, end)
+        yield from filter(None, (self._chunk(each.id) for each in listed))
+        yield from tails
+
     def close(self) -> None:
         with self._lock:
             if self._archive:
                 self._archive.close()
             self._archive = None
+
+    def _within(self, stream: str, start: float, end: float) -> tuple[list[Listed], list[Chunk]]:
+        with self._lock:
+            listed = self._archive.listed(stream) if self._archive else []
+            tails = [tail.whole() for tail in self._tails.get(stream, ()) if tail.wanted]
+        earlier = [each for each in listed if each.last < start][-1:]  # its states go on
+        return earlier + [e for e in listed if e.last >= start and e.first <= end], tails
 
     def _chunk(self, number: int) -> Chunk | None:
         with self._lock:  # a chunk at a time, so that no reader holds up the loop

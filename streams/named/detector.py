@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -17,6 +17,9 @@ from detector.prepare import numbered
 from detector.silence import silent
 from detector.verdicts import Outcome
 from streams.config import StreamConfig
+from streams.named.captions import Naming
+from streams.named.reasons import BECAUSE
+from streams.named.titles import title_of
 from streams.payloads.limits import too_many_channels
 from streams.roles import hints
 from streams.samples import MAX_CHANNELS, Block, Lapse
@@ -53,7 +56,9 @@ class NamedDetector:
     is_silent: bool = False
 
     def __post_init__(self) -> None:
-        self._config: StreamConfig | None = None
+        self._naming: Naming | None = None
+        self._settings: dict[str, Any] = {}
+        self._settings_of: object = None
 
     @classmethod
     def start(
@@ -66,20 +71,25 @@ class NamedDetector:
             names += [asked for asked in config.named if find(asked, channels) is None]
         detector = HostedDetector.of(names, config.live if live else config.detector, model)
         named = cls(name, origin, detector, model is not None)
-        named.configure(config)
+        named.configure(config, dict)
         return named
 
-    def configure(self, config: StreamConfig) -> None:
-        """Take the channels' limits, also for those that are added later."""
+    @property
+    def title(self) -> str:
+        return self._naming.title if self._naming else title_of(self.name)
+
+    def configure(self, config: StreamConfig, units: Callable[[], Mapping[str, str]]) -> None:
+        """Take the channels' limits and captions, also for those that are added later."""
         channels = self.detector.channels
         self.detector.set_limits(config.limits(channels))
         self.detector.set_hazards(name for name in channels if hints.hazard(name, self.name))
-        self._config = config
+        self._naming, self._settings_of = Naming(self.name, config, units), None
+        self.detector.set_captions(self._naming.caption)
 
     def add_channel(self, name: str) -> None:
         self.detector.add_channel(name)
-        if self._config:
-            self.configure(self._config)
+        if self._naming:
+            self.configure(self._naming.config, self._naming.units)
 
     def incident_id(self, number: int, mark: str = "") -> str:
         return f"{self.origin}-i{mark}{number}"
@@ -153,6 +163,8 @@ class NamedDetector:
             "repeat": event.repeat,
             "outcome": event.outcome,
             "worst": event.worst,
+            "priority": event.priority,
+            "title": self.title,
         }
 
     def summary(self) -> dict[str, Any]:
@@ -162,4 +174,13 @@ class NamedDetector:
         summary["states"] = self.detector.states
         if status.certified_in and status.period:
             summary["certified_in_seconds"] = status.certified_in * status.period
-        return summary
+        note = self.detector.note if status.active or status.reason else None
+        if note and status.reason and not status.active:
+            note += f". Nobody is told, as {BECAUSE[status.reason]}"
+        return summary | {"title": self.title, "note": note, "settings": self._channel_settings()}
+
+    def _channel_settings(self) -> dict[str, Any]:
+        if (naming := self._naming) and self._settings_of != (units := dict(naming.units())):
+            shown = {name: naming.settings(name) for name in self.detector.channels}
+            self._settings, self._settings_of = {n: s for n, s in shown.items() if s}, units
+        return self._settings

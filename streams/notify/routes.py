@@ -4,9 +4,11 @@ import os
 import re
 from collections.abc import Iterator
 
+from detector.times import zone
 from streams.config import Config, NotifySettings
 from streams.config.secrets import read_secret
 from streams.errors import InputError
+from streams.notify.allowance import Policy
 from streams.notify.targets import Target
 from streams.topics import matches
 
@@ -23,10 +25,15 @@ class Routes:
 
     def __init__(self, config: Config) -> None:
         self.targets: dict[str, Target] = {}
-        self._everywhere = self._keys(_listed(os.environ.get(VARIABLE, ""), VARIABLE))
+        self.policies: dict[str, Policy] = {}
+        self._zone = zone(config.default.detector.timezone)
+        from_environment = _listed(os.environ.get(VARIABLE, ""), VARIABLE)
+        self._everywhere = self._keys(from_environment, config.default.notify)
         self._tables: list[tuple[str, list[str], bool]] = []
         for pattern, settings, mutes in config.notify:
-            keys = self._keys(_urls(settings, f'[streams."{pattern}"] ' if pattern else ""))
+            keys = self._keys(
+                _urls(settings, f'[streams."{pattern}"] ' if pattern else ""), settings
+            )
             if pattern:
                 self._tables.append((pattern, keys, mutes))
             else:
@@ -40,8 +47,11 @@ class Routes:
                 found = {*keys} if mutes else {*found, *keys}
         return found
 
-    def _keys(self, urls: Iterator[tuple[str, str]]) -> list[str]:
+    def _keys(self, urls: Iterator[tuple[str, str]], settings: NotifySettings) -> list[str]:
+        """A target's budget and digest are those of the first table that names it."""
         targets = [Target(url, place) for url, place in urls]
+        for target in targets:
+            self.policies.setdefault(target.key, Policy.of(settings, self._zone, target.pages))
         return [self.targets.setdefault(target.key, target).key for target in targets]
 
 

@@ -55,10 +55,6 @@ class Target:
         if len(service) > 1 and not self.pages:  # an alert that is sent again is still one
             self._watch_recipients(service)
 
-    @property
-    def room(self) -> int:
-        return self._layout.room
-
     def fits(self, message: Message) -> bool:
         """Whether it is taken whole, as one message. A title that is too long is merely cut."""
         return self._layout.fits(message)

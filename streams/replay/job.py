@@ -1,5 +1,6 @@
 """One recording through its detectors."""
 
+import functools
 import math
 import tempfile
 from collections import deque
@@ -18,8 +19,9 @@ from detector.prepare import are_words, numbered
 from streams.config import Config
 from streams.errors import InputError
 from streams.named import NamedDetector, Notice, moment, origin_of
-from streams.recordings import OutOfOrder, Recording
+from streams.recordings import Notes, OutOfOrder, Recording
 from streams.replay.labels import Tally
+from streams.replay.rehearsal import Story
 from streams.replay.scores import Scribe
 from streams.replay.sketch import Sketch
 from streams.samples import Block, Lapse
@@ -44,6 +46,7 @@ class Job:
     scores: bool
     events: bool
     report: bool
+    notifications: bool
 
 
 @dataclass
@@ -55,6 +58,7 @@ class Outcome:
     tally: Tally | None
     pictures: dict[str, Any] | None
     parts: dict[str, Path | bytes]
+    story: Story | None
 
 
 @dataclass
@@ -112,7 +116,12 @@ def _judge(
         try:
             if block.stream not in runs:
                 runs[block.stream] = _Run(
-                    job, block, folder / str(place), place < SKETCHED_STREAMS, scribe
+                    job,
+                    block,
+                    folder / str(place),
+                    place < SKETCHED_STREAMS,
+                    scribe,
+                    recording.notes,
                 )
             runs[block.stream].add(block, recording.notes.lapses.get(block.stream) or deque())
         except ValueError as error:
@@ -138,13 +147,19 @@ def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
 
 
 class _Run:
-    def __init__(self, job: Job, first: Block, stem: Path, sketched: bool, scribe: Scribe) -> None:
+    def __init__(
+        self, job: Job, first: Block, stem: Path, sketched: bool, scribe: Scribe, notes: Notes
+    ) -> None:
         inner = first.stream != job.name and not first.stream.startswith(job.name + "/")
         name = f"{job.name}/{first.stream}" if job.prefixed and inner else first.stream
         config = job.config.for_stream(first.stream, first.topic)
         self._job, self._scribe, self._count = job, scribe, 0
         self._named = NamedDetector.start(name, origin_of(name), first.channels, config, live=False)
+        self._named.configure(config, functools.partial(notes.units_of, first.stream))
         self._active = False
+        self._story = None
+        if job.notifications:
+            self._story = Story.of(name, first, job.config)
         self._events: list[Notice] = []
         self._notes: tuple[str, ...] = ()
         self._tally = Tally() if job.label else None
@@ -164,6 +179,8 @@ class _Run:
                 self._active = self._named.detector.status().active
             stop = start + self._sketch.stride if self._sketch else len(block.values)
             stop = min(stop, start + lapses[0][0] - self._count) if lapses else stop
+            if self._story and block.times is not None:
+                stop = min(stop, start + self._story.stride(block.times[start:], self._active))
             self._add(block.rows(slice(start, start := stop)))
 
     def end(self, lapses: Iterable[tuple[int, Lapse]], until: float) -> None:
@@ -171,12 +188,16 @@ class _Run:
         for _, lapse in lapses:
             self._tell(self._named.lapse(lapse))
         self._tell(self._named.advance(until))
+        if self._story:
+            self._story.reach(until)
 
     def _tell(self, events: Iterable[Event], is_timed: bool = True) -> None:
         notices = [self._named.notice(event) for event in events]
         for notice in notices if not is_timed else ():
             notice["time"] = notice["sample"]
         self._events += notices[: LISTED_EVENTS - len(self._events)]
+        if self._story:
+            self._story.add(notices)
         if self._job.events and notices:
             with self._parts["events"].open("ab") as file:
                 file.write(msgspec.json.Encoder().encode_lines(notices))
@@ -196,6 +217,9 @@ class _Run:
         if self._sketch:
             self._sketch.add(block, named.aligned(block), verdicts, band)
         self._count += len(verdicts)
+        if self._story and block.times is not None:
+            self._active = named.detector.status().active if verdicts.events else self._active
+            self._story.reach(float(block.times[-1]), named.detector.note if self._active else None)
 
     def outcome(self, doubts: tuple[str, ...]) -> Outcome:
         detector, pictures = self._named.detector, None
@@ -216,7 +240,7 @@ class _Run:
             raised.sort(key=lambda event: -(event["score"] or 0))
             blamed = [event["channels"][0]["name"] for event in raised if event["channels"]]
             pictures = self._sketch.pictures(detector, blamed) | {"incidents": _spans(self._events)}
-        return Outcome(summary, self._events, self._tally, pictures, dict(self._parts))
+        return Outcome(summary, self._events, self._tally, pictures, dict(self._parts), self._story)
 
     def _in_incident(self, verdicts: Verdicts) -> np.ndarray:
         """For each sample of a block, whether an incident was open."""

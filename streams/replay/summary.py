@@ -12,7 +12,6 @@ from streams.replay.job import Result
 from streams.text import percent
 
 SHOWN_INCIDENTS = 10
-WITH_NO_NUMBER = ("state", "stay", "switching", "absence")  # features whose sentence says it all
 IN_FULL, LISTED = 12, 40  # streams of a file: more than the first get a line each, up to the second
 
 
@@ -142,28 +141,24 @@ def _incidents(events: list[Notice], total: int) -> Iterator[str]:
             yield f"    {when}  {event['event']}: {event['note']}"
             continue
         end = ends.get(event["incident"])
-        if event["kind"] == "silent" or event["measure"] in WITH_NO_NUMBER:
-            length = duration(moment(end) - moment(event)) if end else "to the end"
-            yield f"    {when}  {length}: {event['note']}"
-            continue
-        length = f"{end['sample'] - event['sample']:,} samples" if end else "to the end"
-        blamed = [c for i, c in enumerate(event["channels"][:3]) if not i or c["share"] >= 0.1]
-        blame = "; ".join(
-            f"{c['name']} {c['value']:.5g}, expected {c['expected']:.5g} ({c['share']:.0%})"
-            for c in blamed
-        )
-        yield f"    {when}  {length}, by {event['measure']}: {blame}{_ending(end)}"
-        if event["measure"] != "q":  # whose sentence says no more than the blame
-            yield f"      {event['note']}"
+        length = _length(event, end) if end else "to the end"
+        length += ", critical" * _is_critical(event, events)
+        length += f", by {event['measure']}" * bool(event["measure"])
+        yield f"    {when}  {length}: {event['note']}"
+        if end and end["note"] and event["kind"] != "silent":
+            yield f"      {end['note']}"
     if (more := total - sum(event["event"] == "raised" for event in listed)) > 0:
         yield f"    and {more:,} more: see --events"
 
 
-def _ending(cleared: Notice | None) -> str:
-    if cleared is None:
-        return ""
-    worst = "" if cleared["worst"] is None else f"; at worst {cleared['worst']:.5g}"
-    return worst if cleared["outcome"] == "recovered" else f"{worst}; {cleared['outcome']}"
+def _length(raised: Notice, cleared: Notice) -> str:
+    if isinstance(raised["time"], int):
+        return f"{cleared['sample'] - raised['sample']:,} samples"
+    return duration(moment(cleared) - moment(raised))
+
+
+def _is_critical(raised: Notice, events: list[Notice]) -> bool:
+    return any(e["incident"] == raised["incident"] and e["priority"] == "critical" for e in events)
 
 
 def _labels(figures: dict[str, Any]) -> Iterator[str]:

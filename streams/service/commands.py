@@ -1,19 +1,23 @@
 """What an operator can ask: from the command line, from the page, or over MQTT."""
 
+import dataclasses
 import logging
 import re
 import uuid
 from typing import Annotated, Any, Literal
 
 import msgspec
+from msgspec import UNSET
 
 from detector.times import seconds
+from streams.config import ChannelSettings
 from streams.named import Notice
 from streams.payloads import Router
+from streams.service.amendments import Amendments
 from streams.service.changes import Announcement, Changes
 from streams.service.clock import Moment
 from streams.service.live import BackgroundJudging, LiveStream, StreamTable
-from streams.service.status import ServiceStatus
+from streams.service.status import Hindsight, ServiceStatus
 from streams.text import format_time
 from streams.topics import matches, require_filter
 
@@ -25,12 +29,30 @@ log = logging.getLogger("tailfence")
 class Command(msgspec.Struct, forbid_unknown_fields=True):
     """`stream` is a name, or else a filter."""
 
-    command: Literal["ack", "shelve", "relearn", "forget", "label", "status"]
+    command: Literal["ack", "shelve", "relearn", "forget", "label", "set", "status", "why"]
     stream: str = ""
     duration: str = "1h"
     note: Annotated[str, msgspec.Meta(max_length=1000)] = ""
     label: Literal["normal", "fault", "none"] | None = None
     incident: str | None = None
+    at: float | None = None
+    channel: Annotated[str, msgspec.Meta(max_length=1000)] | None = None
+    low: Any = UNSET
+    high: Any = UNSET
+    direction: Any = UNSET
+    least_change: Any = UNSET
+    title: Any = UNSET
+    unit: Any = UNSET
+    ignore: Any = UNSET
+    missing: Any = UNSET
+    valid: Any = UNSET
+    circular: Any = UNSET
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those that `set` is given."""
+        keys = [*(field.name for field in dataclasses.fields(ChannelSettings)), "ignore"]
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not UNSET}
 
 
 Outcome = tuple[str, Changes]
@@ -40,8 +62,15 @@ class Commands:
     """Each action says in words what it did. It raises `ValueError` before it changes anything."""
 
     def __init__(
-        self, table: StreamTable, router: Router, judging: BackgroundJudging, status: ServiceStatus
+        self,
+        table: StreamTable,
+        router: Router,
+        judging: BackgroundJudging,
+        status: ServiceStatus,
+        amendments: Amendments,
+        hindsight: Hindsight,
     ) -> None:
+        self._amendments, self._hindsight = amendments, hindsight
         self._table, self._router, self._judging, self._status = table, router, judging, status
         self._actions = {
             "ack": self._acknowledge,
@@ -49,6 +78,7 @@ class Commands:
             "relearn": self._relearn,
             "forget": self._forget,
             "label": self._label,
+            "set": self._set,
         }
 
     def obey(self, request: bytes, now: Moment) -> tuple[dict[str, Any], Changes]:
@@ -58,6 +88,11 @@ class Commands:
             command = msgspec.json.decode(request, type=Command)
             if command.command == "status":
                 return self._status.overview(command.stream), changes
+            if command.command == "why":
+                at = now.wall if command.at is None else command.at
+                return self._hindsight.why(command.stream, at), changes
+            if command.command != "set" and (extra := next(iter(command.settings), None)):
+                raise ValueError(f"{extra} belongs to the command set")
             changes += self._judging.finish()
             done, made = self._actions[command.command](command, now)
         except (ValueError, RecursionError, msgspec.DecodeError) as error:
@@ -87,23 +122,21 @@ class Commands:
         if command.duration == "off":
             return self._unshelve(command, now)
         length = min(seconds(command.duration), LONGEST_SHELVING)
-        streams, table = self._chosen(command), self._table
+        streams, table = self._chosen(command, or_none=True), self._table
         if stream := table.watched.get(command.stream):
             until, changes = stream.alarms.shelve(length, now), stream.tell([])
         else:
             until, changes = table.shelves.shelve(command.stream, length, now), table.cover()
         done = _counted(command, streams, f"shelved until {format_time(until)}")
-        changes += _recorded(command, "shelved", done, now)
+        changes += _recorded(command, "shelved", done, now, until=format_time(until))
         return done, changes
 
     def _unshelve(self, command: Command, now: Moment) -> Outcome:
         table, changes = self._table, Changes()
         if command.stream in table.watched and (over := table.shelves.over(command.stream)):
             raise ValueError(f"{command.stream} is shelved with all of {min(over)}: end that")
-        if command.stream in table.shelves.listed():  # whose streams may all have gone
-            streams = [s for s in table.watched.values() if matches(command.stream, s.name)]
-        else:
-            streams = self._chosen(command)
+        # A stream's own shelving outlasts that of a filter over it.
+        streams = [] if command.stream in table.shelves.listed() else self._chosen(command)
         if command.stream not in table.watched and table.shelves.end(command.stream):
             changes += table.cover()
         for stream in streams:
@@ -125,6 +158,9 @@ class Commands:
             changes += self._table.remove(stream.name, "the stream was forgotten", now)
         changes.forgotten += changes.removed
         self._router.forget(changes.removed)
+        if not self._amendments.given.keys().isdisjoint(changes.removed):
+            self._amendments.forget(changes.removed, self._table.config)
+            self._router.configure(self._table.config)
         done = _counted(command, streams, "forgotten")
         changes += _recorded(command, "forgotten", done, now)
         return done, changes
@@ -151,16 +187,39 @@ class Commands:
         changes += cleared
         return done, changes
 
-    def _chosen(self, command: Command, retired: bool = False) -> list[LiveStream]:
+    def _set(self, command: Command, now: Moment) -> Outcome:
+        table, name, changes = self._table, command.stream, Changes()
+        is_gone = name in self._amendments.given and not (table.get(name) or _is_filter(name))
+        streams = [] if is_gone else self._chosen(command, True, name in self._amendments.given)
+        try:
+            done = self._amendments.change(
+                name, command.channel, command.settings, streams, table.config
+            )
+        finally:
+            self._router.configure(table.config)
+        for stream in (stream for stream in streams if stream.name in table.watched):
+            changes += table.follow_config(stream, now)
+            changes.touched.append(stream.name)
+        changes += _recorded(command, "set", done, now)
+        return done, changes
+
+    def _chosen(
+        self, command: Command, retired: bool = False, or_none: bool = False
+    ) -> list[LiveStream]:
         """The stream of that name, or else all that it matches as a filter."""
         known = self._table.watched | self._table.retired if retired else self._table.watched
         if command.stream in known:
             return [known[command.stream]]
-        if "+" in command.stream or "#" in command.stream:
+        if _is_filter(command.stream):
             require_filter(command.stream)
-            if streams := [known[name] for name in known if matches(command.stream, name)]:
+            streams = [known[name] for name in known if matches(command.stream, name)]
+            if streams or or_none:
                 return streams
         raise ValueError(f"there is no stream {command.stream!r}")
+
+
+def _is_filter(name: str) -> bool:
+    return "+" in name or "#" in name
 
 
 def _incident_number(stream: LiveStream, incident: str | None, undoing: bool) -> int:
@@ -180,7 +239,7 @@ def _incident_number(stream: LiveStream, incident: str | None, undoing: bool) ->
 
 
 def _counted(command: Command, streams: list[LiveStream], done: str) -> str:
-    if streams[0].name == command.stream:
+    if streams and streams[0].name == command.stream:
         return done
     return f"{len(streams):,} stream{'s' * (len(streams) != 1)} {done}"
 
@@ -197,6 +256,8 @@ def _recorded(command: Command, event: str, done: str, now: Moment, **more: Any)
         **dict.fromkeys(
             ("sample", "q", "threshold", "score", "measure", "repeat", "outcome", "worst")
         ),
+        "priority": None,
+        "title": None,
         "channels": [],
         "note": f"{done}: {command.note}" if command.note else done,
     }

@@ -1,6 +1,7 @@
 """The loop."""
 
 import contextlib
+import itertools
 import logging
 import threading
 import time
@@ -18,6 +19,7 @@ from streams.history import History
 from streams.mqtt import BATCH, Delivery
 from streams.notify import Routes
 from streams.payloads import Router
+from streams.service.amendments import Amendments
 from streams.service.changes import Announcement, Changes, Problem
 from streams.service.clock import Clock, Moment
 from streams.service.commands import Commands
@@ -34,7 +36,7 @@ from streams.service.persistence import Committer, read_memory, read_streams, re
 from streams.service.publishing import Flood, Notifier, Publisher
 from streams.service.reloading import reloaded
 from streams.service.requests import Requests
-from streams.service.status import ServiceStatus, Warnings
+from streams.service.status import Hindsight, ServiceStatus, Warnings
 from streams.service.training import Recorded, train
 from streams.store import Store
 from streams.text import format_time
@@ -44,6 +46,7 @@ CHORES_EVERY = 0.25
 LOOK_EVERY = 0.005  # for the end of a fit
 DRAIN = 5.0
 SAVED_AT_ONCE = 1000
+SHOWN_MISFITS = 10
 
 log = logging.getLogger("tailfence")
 
@@ -96,6 +99,8 @@ class Service:
         self._store = stack.enter_context(contextlib.closing(store))
         with store.reading():
             memory, snapshots = read_memory(store), list(read_streams(store))
+            self._amendments = Amendments(memory)
+            config.amend(self._amendments.given)
             self._clock, router = Clock(memory), Router(config, memory)
             self._flood = Flood(memory, self._clock.now())
             shelves, last_states = Shelves(memory, self._clock.now()), LastStates(memory)
@@ -107,7 +112,9 @@ class Service:
         self.history = history = self._open_history(stack)
         load_ahead()
         streams = (stream for stream, _ in snapshots)
-        self._table = table = StreamTable(config, streams, shelves, last_states=last_states)
+        self._table = table = StreamTable(
+            config, streams, shelves, last_states=last_states, units=router.units
+        )
         self._judging = judging = BackgroundJudging(table, history)
         stack.callback(judging.close)
         status.incidents.add_open(n for s, _ in snapshots for n in s.alarms.open.values())
@@ -117,11 +124,15 @@ class Service:
             changes, self._checkpoints = resume(store, since, table, judging, self._clock.now())
         store.begin_writing()
         self._intake = Intake(config, router, self._session, judging, self._heed)
-        self._commands = Commands(table, router, judging, status)
+        self.hindsight = Hindsight(status, history)
+        self._commands = Commands(table, router, judging, status, self._amendments, self.hindsight)
         self._solving = stack.enter_context(contextlib.closing(Solving(table)))
         self._publisher = Publisher(self._link, store, settings, self._summarise)
         parts = router, self._session, self._flood, status, shelves, last_states, self._notifier
-        owners, receipts = [part.changes for part in parts], self._session.receipts
+        owners, receipts = (
+            [part.changes for part in (*parts, self._amendments)],
+            self._session.receipts,
+        )
         self._committer = Committer(
             store,
             table,
@@ -143,7 +154,7 @@ class Service:
         return stack.enter_context(contextlib.closing(History(folder, *limits, self._store.batch)))
 
     def _configure(self, routes: Routes) -> Changes:
-        self._notifier.configure(routes)
+        self._notifier.configure(routes, self._clock.now())
         if self._config.uses_sdp:
             self._solving.start()
         changes = self._table.configure(self._config, self._intake.feeds, self._clock.now())
@@ -201,8 +212,8 @@ class Service:
         changes = self._read_config_again() if self._reload.is_set() else Changes()
         now, session = self._clock.now(), self._session
         changes += self._commands.answer(self._store.commands() + self.requests.take(), now)
-        self._notifier.settle(now.steady)
-        self._notifier.send(now.steady, self._config.service.page_url or self.status.page)
+        self._notifier.settle(now)
+        self._notifier.send(now, self._config.service.page_url or self.status.page)
         if self._link.online and not self._intake.unread:
             changes += self._intake.tick(now)
             reviewed = self._table.review(now, session.listening_since, session.heard_at)
@@ -219,7 +230,9 @@ class Service:
         self._pending += self._judging.finish()
         try:
             config, pinned = reloaded(self._config)
+            config.amend(self._amendments.given)
             routes = Routes(config)
+            self._table.require_fit(config, Watchlist(config).may_feed)
             self._intake.configure(config)
         except (InputError, OSError) as error:
             log.error("the config was not reloaded, and the old one stays: %s", error)
@@ -242,7 +255,7 @@ class Service:
             self._solving.forget(name)
             self.status.remove(name)
         changes += self._solving.step(changes.touched, behind)
-        changes += self._notifier.take(changes, self._clock.now().steady)
+        self._notifier.take(changes, self._clock.now())
         batch, failed = self._committer.prepare(changes, self._judging.busy, forced)
         if batch and self._committer.write(batch, self.status, self._stop):
             self._session.listen_anew()
@@ -264,14 +277,16 @@ class Service:
         status.shelves = {pattern: format_time(until.wall) for pattern, until in shelved}
         for name, count in (session.counts | self._solving.counts | self._notifier.counts).items():
             status.counts[name] = count
+        status.waiting = self._notifier.waiting
         status.gauges = session.gauges | {
             "outbox": self._store.count_unsent(),
             "calibrator_backlog": self._solving.backlog,
             "memory_bytes": capacity.used,
             "memory_budget_bytes": capacity.budget,
-            "notifications_waiting": self._notifier.waiting,
+            "notifications_waiting": len(status.waiting),
         }
         warnings = self._warnings.review(now.steady - session.listening_since)
+        warnings |= dict(itertools.islice(self._table.misfits.items(), SHOWN_MISFITS))
         if history := self.history:
             status.gauges["history_bytes"] = history.used
             warnings |= {"history": history.trouble} if history.trouble else {}
@@ -308,6 +323,7 @@ class Service:
             return self.status.streams[name]
         if name in self._judging.busy:
             self._pending += self._judging.finish()
-        self.status.show(state := summary(stream), watched=name in self._table.watched)
+        state = summary(stream) | {"set": self._amendments.given.get(name, {})}
+        self.status.show(state, watched=name in self._table.watched)
         self._table.pack([name])
         return state

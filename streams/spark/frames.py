@@ -20,7 +20,8 @@ EVENT = """
     id string, incident string, stream string, event string, kind string, time string,
     sample long, q double, threshold double, score double, measure string,
     channels array<struct<name string, value double, expected double, share double>>,
-    note string, received string, repeat long, outcome string, worst double
+    note string, received string, repeat long, outcome string, worst double, priority string,
+    title string
 """
 # A row is an event in JSON, or else a count.
 OUTPUT = "event string, messages long, skipped long, cause string, example string"

@@ -33,6 +33,10 @@ class Memory(Generic[T]):
         self._changed.add(key)
         return self.entries[key]
 
+    def put(self, key: str, entry: T) -> None:
+        self.entries[key] = entry
+        self._changed.add(key)
+
     def remove(self, key: str) -> T | None:
         if key in self.entries:
             self._changed.add(key)

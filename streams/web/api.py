@@ -9,7 +9,7 @@ from starlette.datastructures import QueryParams
 
 from streams.errors import InputError
 from streams.history import Window
-from streams.history.events import select, span
+from streams.history.events import read_time, select, span
 from streams.service import Service
 from streams.service.status import level
 
@@ -35,6 +35,8 @@ class Api:
             "/api/incidents": self.incidents,
             "/api/events": self.events,
             "/api/history": self.history,
+            "/api/why": self.why,
+            "/api/related": self.related,
         }
 
     def streams(self, query: QueryParams) -> Answer:
@@ -77,6 +79,7 @@ class Api:
             record
             | {
                 "label": state.get("labels", {}).get(record["incident"]),
+                "note": _present(record, state),
                 "shelved": bool(state.get("shelved_until")),
             }
             for record in found[: _count(query, "limit", 1000)]
@@ -101,6 +104,17 @@ class Api:
             raise NotFound("there is no such stream")
         return drawn
 
+    def why(self, query: QueryParams) -> Answer:
+        at = read_time(query.get("at"), "at", now := time.time(), default=now)
+        try:
+            return self._service.hindsight.why(query.get("name", ""), at)
+        except InputError as error:
+            raise NotFound(str(error)) from None
+
+    def related(self, query: QueryParams) -> Answer:
+        name, limit = query.get("name", ""), _count(query, "limit", 10)
+        return {"streams": self._service.hindsight.related(*_span(query), name, limit)}
+
     def _read(self, name: str, channels: list[str], window: Window) -> dict[str, Any]:
         try:
             if self._service.history:
@@ -108,6 +122,12 @@ class Api:
         except sqlite3.Error as error:
             raise NotFound(f"the history can't be read: {error}") from None
         return window.drawn([], channels, (0, 0))
+
+
+def _present(record: Answer, state: Answer) -> Any:
+    """A stream's sentence is on its silence while it has one, and else on its open incident."""
+    is_current = record["end"] is None and record["kind"] != "silent" and not state.get("silent")
+    return (is_current and state.get("note")) or record["note"]
 
 
 def _count(query: QueryParams, name: str, default: int) -> int:

@@ -4,9 +4,11 @@ import contextlib
 import email
 import email.policy
 import json
+import re
 import signal
+import sqlite3
 import threading
-from datetime import UTC
+from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -16,11 +18,14 @@ from aiosmtpd.controller import Controller
 
 from benchmarks.rig import free_port, until
 from streams.config import Config
-from streams.notify import Item, Message, Routes, Target, compose
-from streams.service.changes import Announcement, Changes
+from streams.named.titles import title_of
+from streams.notify import Message, Routes, Target
+from streams.notify.allowance import BURST
 from streams.service.clock import Moment
 from streams.service.live import Shelves, StreamTable
-from streams.service.publishing import notifier
+from streams.service.publishing import Notifier
+from streams.store import store
+from tests.streams.test_service import samples
 from tests.streams.test_web import MARKUP, get
 
 SECRET = "hunter2hunter2"
@@ -109,17 +114,20 @@ def test_both_kinds_of_target_are_told_across_a_kill(
     mailbox.open()
     running.start()
     (body,), (mail,) = until(lambda: hook.taken), until(lambda: mailbox.mails)
-    sentence = f"plant/{MARKUP} has an incident: flow is 12, above its limit of 10"
+    sentence = f"{title_of(f'plant/{MARKUP}')}: flow is 12, above its limit of 10"
     link = f"http://127.0.0.1:{port}/#incident={raised['incident']}"
     assert (body["message"].startswith(sentence), body["message"].endswith(link)) == (True, True)
-    assert mail["Subject"] == f"plant/{MARKUP} has an incident"
+    assert (mail["Subject"], f"plant/{MARKUP}" in body["message"]) == (sentence, True)
     assert mail.get_content_type() == "text/plain"
     assert mail.get_content().split() == body["message"].split()
 
     until(lambda: "tailfence_notifications_waiting 0" in get(port, "/metrics")[1])
     client.send(f"plant/{MARKUP}", *[{"flow": 1}] * 12)
     until(lambda: len(hook.taken) == len(mailbox.mails) == 2)
-    assert hook.taken[1]["title"].endswith("is back to normal")
+    assert ("flow is back at 1" in hook.taken[1]["title"], hook.taken[1]["type"]) == (
+        True,
+        "success",
+    )
     assert running.stop() == 0
     stored = b"".join(path.read_bytes() for path in (tmp_path / "state").iterdir())
     assert SECRET not in running.output + shown + stored.decode("latin-1")
@@ -135,11 +143,11 @@ def test_a_target_that_hangs_holds_up_nothing_and_then_gets_the_flood_as_one(
     until(lambda: slow.tries and hook.taken)
     for stream in range(150):
         client.paho.publish(f"plant/{stream}", b"11", 1)
-    until(lambda: len(client.events()) == 151 and hook.text.count("has an incident") == 151)
-    assert (slow.taken, len(hook.taken) <= notifier.BURST) == ([], True)
+    until(lambda: len(client.events()) == 151 and hook.text.count("above its limit") == 151)
+    assert (slow.taken, len(hook.taken) <= BURST) == ([], True)
     slow.answering.set()
     until(lambda: len(slow.taken) == 2 and not service.status.gauges["notifications_waiting"])
-    assert slow.taken[1]["title"] == "Incidents on 150 streams: 150 new"
+    assert slow.taken[1]["title"] == "plant: 150 open incidents"
 
 
 def test_filters_shelving_and_a_url_that_is_put_right(
@@ -158,9 +166,9 @@ def test_filters_shelving_and_a_url_that_is_put_right(
     limited(tables.format(hook.url, boiler.url))
     service.reload.set()
     until(lambda: boiler.taken)
-    assert (hook.text.count("has an incident"), boiler.text) == (1, hook.text)
+    assert (hook.text.count("above its limit"), boiler.text) == (1, hook.text)
     assert cli("shelve", "pump", "--for", "off", "--state", state).status == 0
-    until(lambda: "pump has an incident: value is 11" in hook.text)
+    until(lambda: "pump is 11, above its limit" in hook.text)
     assert len(boiler.taken) == 1
 
 
@@ -226,27 +234,89 @@ def test_a_name_is_no_markup_in_a_mail_that_is_html(stack):
     assert ("<img" in html, "&lt;img" in html) == (False, True)
 
 
-def test_what_does_not_fit_is_counted():
-    notice = {"event": "raised", "kind": "silent", "note": "x\ny", "time": "2026-12-20T03:04:05Z"}
-    items = [Item.of(notice | {"stream": f"s{n}", "incident": str(n)}, UTC) for n in range(50)]
-    lines = compose(items, None, 160).body.split("\n\n")
-    assert lines[0] == r"s0 is silent: x\ny (2026-12-20 03:04 UTC)."
-    assert lines[-1] == f"And {51 - len(lines)} more: see tailfence events"
+def test_a_reminder_comes_across_a_kill_and_stops_at_ack(
+    hook, client, service, limited, cli, tmp_path
+):
+    state, port = ("--state", tmp_path / "state"), free_port()
+    running = service(
+        "--config", limited(), "--remind", "2s", "--notify", hook.url, "--http", port, *state
+    )
+    client.send("shop/freezer", 11)
+    until(lambda: hook.taken)
+    client.send("shop/freezer", 19, 17)
+    client.await_samples("shop/freezer", 3)
+    running.stop(signal.SIGKILL)
+    before = len(hook.taken)
+    running.start()
+    reminder = until(lambda: [m for m in hook.taken[before:] if "Reminder" in m["title"]])[0]
+    assert reminder["type"] == "failure"
+    assert re.match(
+        "freezer is 17, above its limit of 10, for .*, at worst 19", reminder["message"]
+    )
+
+    assert cli("ack", "shop/freezer", *state).status == 0
+    running.stop(signal.SIGKILL)
+    running.start()
+    client.send("lab/oven", 12)  # whose reminders are the clock, and by now come more often
+    until(lambda: "oven" in hook.text)
+    since = len(hook.taken)
+    until(lambda: sum("Reminder: oven" in m["title"] for m in hook.taken) == 2)
+    assert not any("freezer" in message["message"] for message in hook.taken[since:])
 
 
-def test_after_a_burst_messages_are_paced(hook):
-    config = Config(None, {"notify": hook.url})
-    sender = notifier.Notifier({}, StreamTable(config, [], Shelves({}, Moment(0, 0))))
-    sender.configure(Routes(config))
-    notice = {"event": "raised", "kind": "anomaly", "note": None, "time": 1.8e9, "stream": "s"}
-    for now in range(0, 120, 2):
-        sender.send(now, None)
-        until(
-            lambda: all(
-                not line.sending or line.sending[1].done() for line in sender._lines.values()
-            )
-        )
-        sender.settle(now)
-        sender.take(Changes(announcements=[Announcement(notice | {"incident": str(now)})]), now)
-    assert len(hook.taken) == notifier.BURST + 3
-    assert hook.text.count("has an incident") + sender.waiting == 60
+def test_a_digest_holds_all_that_waited_across_a_kill(hook, client, service, tmp_path):
+    def start(digest):
+        flags = "--topic", "+/#", "--notify", hook.url, "--notify-rate", "1/day", "--http", port
+        return service(*flags, "--digest", f"{digest:%H:%M}", "--state", tmp_path / "state")
+
+    port, names, now = free_port(), [f"hall{n}/pump" for n in range(4)], datetime.now(UTC)
+    running = start(now + timedelta(hours=12))
+    for name in names:
+        client.send(name, *samples(600), *samples(3, 1, 50))
+        until(lambda name=name: hook.taken and client.state(name).get("active"))
+    until(lambda: "tailfence_notifications_waiting 3" in get(port, "/metrics")[1])
+    assert "still waiting" in get(port, f"/api/why?name={names[1]}")[1]
+    until(lambda: len(deferred(tmp_path / "state")) == 3)
+    running.stop(signal.SIGKILL)
+    assert [message["type"] for message in hook.taken] == ["warning"]
+
+    with sqlite3.connect(tmp_path / "state/state.db") as database:  # a day passes
+        query = "SELECT * FROM memory WHERE key LIKE 'allowance %'"
+        ((key, value),) = database.execute(query).fetchall()
+        earlier = store._unpack(value) | {"deferred": now.timestamp() - 86_400}
+        database.execute("REPLACE INTO memory VALUES (?, ?)", (key, store._pack(earlier)))
+    database.close()
+    start(now + timedelta(hours=12))
+    _, digest = until(lambda: len(hook.taken) == 2 and hook.taken)
+    assert digest["title"] == "Digest: 3 open incidents"
+    assert [name in digest["message"] for name in names] == [False, True, True, True]
+    until(lambda: "tailfence_notifications_waiting 0" in get(port, "/metrics")[1])
+
+
+def deferred(folder):
+    with contextlib.closing(sqlite3.connect(folder / "state.db")) as database:
+        rows = database.execute("SELECT value FROM memory WHERE key LIKE 'alert %'").fetchall()
+    return [alert for (value,) in rows if (alert := store._unpack(value))["deferred"]]
+
+
+def test_what_version_2_had_waiting_is_sent_to_those_who_lack_it(stack, hook):
+    other = stack.enter_context(Hook())
+    config = Config(None, {"notify": (hook.url, other.url)})
+    sentence = "a/pump has an incident: flow is 12 (2026-12-20 08:15 UTC)."
+    item = {
+        "stream": "a/pump",
+        "incident": "x-i1",
+        "headline": "",
+        "sentence": sentence,
+        "is_over": False,
+    }
+    waiting = {"item": item, "topic": "a/pump", "delivered": [Target(other.url, "").key]}
+    now = Moment(1.8e9, 0)
+    sender = Notifier({"notification:7": waiting}, StreamTable(config, [], Shelves({}, now)))
+    sender.configure(Routes(config), now)
+    sender.finish(lambda: now.after(2), None)
+    assert (
+        until(lambda: hook.text)
+        == "a/pump has an incident: flow is 12 (a/pump, since 2026-12-20 08:15 UTC)."
+    )
+    assert (other.taken, sender.changes()["notification:7"]) == ([], None)

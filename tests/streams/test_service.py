@@ -1,6 +1,7 @@
 """`tailfence run` against a real Mosquitto."""
 
 import json
+import re
 import signal
 import subprocess
 import time
@@ -29,11 +30,11 @@ def story(client, kind="anomaly"):
 
 def test_a_further_fault_is_told_and_undoes_the_acknowledgement(client, service, cli, tmp_path):
     service("--topic", "plant/#", "--state", tmp_path / "state")
-    client.send("plant/pump", *samples(1500), *samples(100, 1, 50))
+    client.send("plant/pump", *samples(1500), *samples(100, 1, 80))
     until(lambda: client.await_samples("plant/pump", 1600)["active"])
     assert cli("ack", "plant/pump", "--state", tmp_path / "state").status == 0
     until(lambda: client.state("plant/pump")["acknowledged"])
-    client.send("plant/pump", *({**x, "b": x["b"] - 90} for x in samples(5, 2, 50)))
+    client.send("plant/pump", *({**x, "b": x["b"] - 90} for x in samples(5, 2, 80)))
     assert not client.await_samples("plant/pump", 1605)["acknowledged"]
     raised, _, worsened = until(lambda: len(client.events()) == 3 and client.events())
     assert (worsened["event"], worsened["incident"]) == ("worsened", raised["incident"])
@@ -189,9 +190,7 @@ def test_an_operator_acknowledges_shelves_and_has_a_stream_relearn(client, servi
     until(client.events)
     assert cli("ack", "t", *state).out == "t: acknowledged\n"
     until(lambda: client.state("t").get("acknowledged"))
-    assert "acknowledged provisional" in cli("status", *state).out.replace(
-        "certified", "provisional"
-    )
+    assert re.search(r"\nacknowledged +t +a is \d", cli("status", *state).out)
     assert cli("shelve", "t", "--for", "1h", *state).status == 0
     client.send("t", *samples(60, 2), *samples(5, 3, 50), *samples(60, 4), *samples(5, 5, 50))
     assert client.await_samples("t", 735)["incidents"] == 3

@@ -187,7 +187,7 @@ def test_a_stored_stream_gains_its_states_and_keeps_its_model_and_its_channels()
     plant, rows = Plant(), samples(3000)
     plant.send("t", *rows[:1000], every=60)
     plant.table.watched["t"] = stream = LiveStream.from_bytes(plant.table.watched["t"].to_bytes())
-    stream.reconfigure(plant.table.config_of(stream), plant.now)
+    stream.reconfigure(plant.table.config_of(stream), dict, plant.now)
     plant.send(
         "t",
         *({"mode": "run", "battery_low": n > 1900} | x for n, x in enumerate(rows[1000:])),

@@ -334,7 +334,7 @@ def test_the_report(page, cli, tmp_path):
     for text in (
         f"Channels used: {MARKUP}, flow.",
         "Not used: remark (text).",
-        f"{MARKUP} is 500; it has been",
+        f"{MARKUP} is 500; it is usually",
     ):
         expect(page.get_by_text(text)).to_be_visible()
     assert (

@@ -31,6 +31,10 @@ class Watchlist:
     def takes(self, topic: str) -> bool:
         return self._cached(topic) if len(topic) <= MAX_NAME else self._is_wanted(topic)
 
+    def may_feed(self, stream: str, topic: str) -> bool:
+        """A joined stream has no topic."""
+        return (not topic or any(matches(f, topic) for f in self._filters)) and self.owns(stream)
+
     def owns(self, stream: str) -> bool:
         """Whether a stream falls to this service's share."""
         share, shares = self._shares

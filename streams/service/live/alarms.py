@@ -11,6 +11,8 @@ from streams.service.clock import Moment
 class Alarms:
     """`open` has the `raised` notice of each open incident, and `withheld` those not published.
 
+    Some have `worsened` while it was shelved, and those are the last such notices.
+
     It is shelved on its own until `shelved_until`, and with a filter until `covered_until`.
     """
 
@@ -18,6 +20,7 @@ class Alarms:
     withheld: set[str] = field(default_factory=set)
     acknowledged: set[str] = field(default_factory=set)
     shelved_until: Moment | None = None
+    worsened: dict[str, Notice] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.covered_until: Moment | None = None
@@ -38,8 +41,12 @@ class Alarms:
             self.withheld |= set() if publish else {incident}
         elif notice["event"] == "worsened":  # whoever acknowledged it did not know of this
             self.acknowledged.discard(incident)
+            self.worsened |= {} if publish else {incident: notice}
+            if incident in self.open:
+                self.open[incident] = self.open[incident] | {"priority": notice["priority"]}
         elif notice["event"] == "cleared":
             self.open.pop(incident, None)
+            self.worsened.pop(incident, None)
             publish = incident not in self.withheld
             self.withheld.discard(incident)
             self.acknowledged.discard(incident)
@@ -56,10 +63,10 @@ class Alarms:
         self.shelved_until = now.after(seconds)
         return self.shelved_until.wall
 
-    def release(self) -> list[Notice]:
-        """Unless it is still shelved, the open incidents that nobody has yet been told of."""
+    def release(self) -> tuple[list[Notice], list[Notice]]:
+        """Unless it is still shelved, what nobody has been told: raisings, and worsenings."""
         if self.shelved:
-            return []
-        held = [notice for incident, notice in self.open.items() if incident in self.withheld]
-        self.withheld = set()
-        return held
+            return [], []
+        raised = [notice for incident, notice in self.open.items() if incident in self.withheld]
+        worsened, self.withheld, self.worsened = list(self.worsened.values()), set(), {}
+        return raised, worsened

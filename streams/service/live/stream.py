@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import msgspec
@@ -11,8 +11,8 @@ import numpy as np
 
 from detector import Event, ModelError, Verdict
 from detector.detector import HostedDetector
-from detector.names import fold, match
-from detector.prepare import is_word
+from detector.names import find, fold, match
+from detector.prepare import is_word, roles
 from streams.config import StreamConfig
 from streams.history import AROUND
 from streams.named import NamedDetector, Notice
@@ -73,6 +73,7 @@ class LiveStream:
         self._known = set(self.detector.channels) - self.dropped
         self._asks_for: Callable[[str], bool] = self._known.__contains__
         self._is_number: Callable[[str], bool] = self._asks_for
+        self._ignores: Callable[[str], bool] = ().__contains__
         self._rows, self._width = bytearray(), 0
         self.words: Collection[str] = ()  # of the last reading
 
@@ -185,6 +186,7 @@ class LiveStream:
             values = {self.trained[0]: values["value"]}
         named = [name for name in (*self.asked, *self.trained) if name in self._known]
         values = respelled(values, self._known, list(dict.fromkeys(named)))
+        values = {name: value for name, value in values.items() if not self._ignores(name)}
         values = self.keys.readings(values, self._is_wanted)
         return values, [] if self.named.closed else self.keys.admit(values, self._known)
 
@@ -236,16 +238,33 @@ class LiveStream:
     def cover(self, until: Moment | None) -> Changes:
         """It is shelved with a filter, or no longer."""
         before, self.alarms.covered_until = self.alarms.covered_until, until
-        if self.alarms.withheld and not self.alarms.shelved:
+        if (self.alarms.withheld or self.alarms.worsened) and not self.alarms.shelved:
             return self._release()
         return Changes(touched=[self.name] * (until != before))
 
-    def reconfigure(self, config: StreamConfig, now: Moment) -> tuple[str | None, Changes]:
-        """Says what had to restart. Raises `ValueError` where nothing learned can be kept."""
+    def misfit(self, config: StreamConfig) -> str | None:
+        """Why the stream can't be judged by these settings, if it can't."""
+        try:
+            channels = [*self.detector.channels, *self._new_inputs(config)]
+            roles(channels, config.model, config.live.inputs, config.live.residuals)
+        except ValueError as error:
+            return str(error)
+        return None
+
+    def as_before(self, config: StreamConfig) -> StreamConfig:
+        """With the model and the detector's settings that it has now."""
+        return replace(config, detector=self.detector.settings, model=self.detector.model)
+
+    def is_ignored(self, config: StreamConfig) -> bool:
+        return all(map(config.ignores, self.detector.channels))
+
+    def reconfigure(
+        self, config: StreamConfig, units: Callable[[], Mapping[str, str]], now: Moment
+    ) -> tuple[list[str], Changes]:
+        """Says what it had to drop. Raises `ValueError` only where nothing was learned."""
+        self.widen(self._new_inputs(config))
         before, channels = self.detector.settings, self.detector.channels
         asked = set(map(fold, config.named))
-        if any(config.source.wanted(c) is False for c in channels if fold(c) not in asked):
-            raise ModelError("a channel is now left out")
         spelled = [fold(channel) for channel in channels if fold(channel) in asked]
         if len(set(spelled)) < len(spelled):
             status = self.detector.status()
@@ -253,26 +272,37 @@ class LiveStream:
                 raise ModelError("a channel was held under two spellings")
         restarted, events = self.detector.reconfigure(settings := config.live, config.model)
         limited = self.detector.limits != config.limits(channels)
-        self.named.configure(config)
+        self.named.configure(config, units)
         self._take_settings(config)
         self.doubts.clear()  # any that still holds comes again
         changes = self.tell(events) if restarted or limited or settings != before else Changes()
+        lost = [restarted] if restarted else []
         if misread := self._misread(config):
-            self.dropped.update(misread)
-            self._known -= self.dropped
-            for name in misread:
-                self.detector.ignore(name)
             self.keys.accompanied = True
-            changes += self.tell(
-                self.detector.clear(f"no longer read as readings: {', '.join(misread)}")
-            )
+            changes += self._drop(misread, "no longer read as readings")
+        if ignored := [name for name in channels if name in self._known and config.ignores(name)]:
+            changes += self._drop(ignored, "now ignored")
+            lost.append(f"drops what was learned of {', '.join(ignored)}")
         is_noticed = self.named.is_silent and not self.watchdog.offline
         if is_noticed and config.source.patience == math.inf:
             changes += self._end_silence("silent_after is now never", now)
-        return restarted, changes
+        return lost, changes
 
     def _release(self) -> Changes:
-        return self._retell(self.alarms.release(), note="raised while the stream was shelved")
+        raised, worsened = self.alarms.release()
+        changes = self._retell(raised, note="raised while the stream was shelved")
+        changes += self._retell(worsened)
+        return changes
+
+    def _drop(self, names: list[str], why: str) -> Changes:
+        self.dropped.update(names)
+        self._known -= self.dropped
+        return self.tell(self.detector.ignore(names, f"{why}: {', '.join(names)}"))
+
+    def _new_inputs(self, config: StreamConfig) -> list[str]:
+        """Those that are about to come from another topic."""
+        inputs = config.inputs if config.source.inputs_from else ()
+        return [name for name in inputs if find(name, self.detector.channels) is None]
 
     def _misread(self, config: StreamConfig) -> list[str]:
         """Channels that an earlier release, or other settings, took for readings."""
@@ -298,7 +328,7 @@ class LiveStream:
             self.inspection.add(channels, rows)
 
     def _take_settings(self, config: StreamConfig) -> None:
-        self._asks_for = config.asks_for
+        self._asks_for, self._ignores = config.asks_for, config.ignores
         for name, codes in self.inspection.codes.items():
             for code in config.source.codes | config.channel(name).codes:
                 codes.pop(code, None)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from streams.samples.watchdog import ANNOUNCED
 from streams.service.live.stream import LiveStream
 from streams.text import format_time
 
@@ -10,6 +11,8 @@ def summary(stream: LiveStream) -> dict[str, Any]:
     state, alarms, timeline = stream.named.summary(), stream.alarms, stream.timeline
     shelved, left, labels = alarms.shelved, stream.detector.warmup_left, stream.detector.labels
     return state | {
+        "priority": state["priority"] or ("warning" if alarms.open else None),
+        "note": _note(stream, state["note"]),
         "condition": _condition(stream, state["state"]),
         "channels": [name for name in state["channels"] if name not in stream.dropped],
         "notes": (*state["notes"], *stream.doubts, *stream.inspection.notes()),
@@ -26,6 +29,14 @@ def summary(stream: LiveStream) -> dict[str, Any]:
         "warmup_left_seconds": left and _seconds_for(stream, left, state["samples"]),
         "labels": {stream.named.incident_id(number): labels[number] for number in labels},
     }
+
+
+def _note(stream: LiveStream, on_readings: str | None) -> str | None:
+    if not stream.named.is_silent:
+        return on_readings
+    silence = (notice for notice in stream.alarms.open.values() if notice["kind"] == "silent")
+    why = ": " + ANNOUNCED if any(notice["note"] == ANNOUNCED for notice in silence) else ""
+    return f"{stream.named.title} is silent{why}"
 
 
 def _condition(stream: LiveStream, state: str) -> str:

@@ -1,13 +1,14 @@
 """All live streams by name: which are let in, which are still watched, and which go."""
 
+import functools
 import itertools
 import logging
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from detector.times import seconds
 from streams.config import Config, StreamConfig
-from streams.errors import PayloadError
+from streams.errors import InputError, PayloadError
 from streams.payloads.limits import too_many_channels
 from streams.samples import MAX_CHANNELS, Block, Reading
 from streams.service.changes import Changes
@@ -31,7 +32,8 @@ log = logging.getLogger("tailfence")
 class StreamTable:
     """`retired` streams no longer match the config. They are kept until they expire.
 
-    `origin` gives a new stream of some name the start of its events' ids.
+    `origin` gives a new stream of some name the start of its events' ids, and `units` are those
+    that its source has stated. The `misfits` keep their earlier settings, each for this reason.
     """
 
     def __init__(
@@ -41,13 +43,15 @@ class StreamTable:
         shelves: Shelves,
         origin: Callable[[str], str] = lambda _: uuid.uuid4().hex[:12],
         last_states: LastStates | None = None,
+        units: Callable[[str], Mapping[str, str]] = lambda _: {},
     ) -> None:
+        self._units, self.misfits = units, dict[str, str]()
         self._last_states, self._topics = last_states or LastStates({}), TopicIndex()
         self._agenda, self._stirred = Agenda(), dict[str, None]()
         self.shelves, self._origin = shelves, origin
         self.watched = {stream.name: stream for stream in stored}
         self.retired: dict[str, LiveStream] = {}
-        self.capacity, self._config = Capacity(config.service), config
+        self.capacity, self.config = Capacity(config.service), config
         self._expire = seconds(config.service.expire)
         for stream in self.watched.values():
             self._measure(stream)
@@ -63,11 +67,13 @@ class StreamTable:
         return len(stream.detector.channels) if (stream := self.get(name)) else 0
 
     def config_of(self, stream: LiveStream) -> StreamConfig:
-        return self._config.for_stream(stream.name, stream.topic)
+        return self.config.for_stream(stream.name, stream.topic)
 
     def admit(self, reading: Reading, now: Moment) -> Changes:
         """Watch a reading's stream. Raises `PayloadError`, and has then changed nothing."""
-        config = self._config.for_stream(reading.stream, reading.topic)
+        config = self.config.for_stream(reading.stream, reading.topic)
+        if all(map(config.ignores, [*reading.sample, *(reading.words or ())])):
+            return Changes()
         retired = self.retired.get(reading.stream)
         needed = 0 if retired else footprint(len(reading.sample), config.detector)
         leaving = self._making_way(reading.topic, needed)
@@ -88,7 +94,7 @@ class StreamTable:
         """A stream from a recording, in place of any that is still warming up."""
         if len(block.channels) > MAX_CHANNELS:
             raise too_many_channels()
-        config = self._config.for_stream(block.stream, block.topic)
+        config = self.config.for_stream(block.stream, block.topic)
         stream = LiveStream.train(block, self._origin(block.stream), config, now)
         known, changes = self.get(stream.name), Changes()
         needed = footprint(len(block.channels), stream.detector.settings)
@@ -107,11 +113,11 @@ class StreamTable:
         if reading.scope is None:
             return [reading]
         names = [name for name in self._topics.under(reading.scope) if name in self.watched]
-        return reading.spread(names, alone=self._config.service.shares[1] == 1)
+        return reading.spread(names, alone=self.config.service.shares[1] == 1)
 
     def remember(self, reading: Reading, since: float) -> None:
         """The states of a source that is no stream."""
-        self._last_states.keep(reading, since, self._config.service.max_streams)
+        self._last_states.keep(reading, since, self.config.service.max_streams)
 
     def recall(self, first: Reading, now: Moment) -> list[tuple[Reading, Moment]]:
         """Any reading that goes before a new stream's first."""
@@ -147,18 +153,27 @@ class StreamTable:
         return stream.tell([])
 
     def configure(self, config: Config, wanted: Callable[[str, str], bool], now: Moment) -> Changes:
-        self._config, changes = config, Changes()
+        self.config, changes = config, Changes()
         self.capacity.configure(config.service)
         self._expire = seconds(config.service.expire)
         self.stir(self.retired)
         for stream in [*self.watched.values(), *self.retired.values()]:
             if wanted(stream.name, stream.topic) and not stream.superseded:
-                changes += self._watch(stream, now)
-            elif self.watched.pop(stream.name, None):
-                self.retired[stream.name] = stream
-                if stream.alarms.open:
-                    changes += stream.clear("the stream is no longer watched", now)
+                changes += self.follow_config(stream, now)
+            else:
+                changes += self._retire(stream, now)
         return changes
+
+    def require_fit(self, config: Config, wanted: Callable[[str, str], bool]) -> None:
+        """Raises `InputError` for a config by which some stream could not go on."""
+        for stream in self.watched.values():
+            misfit = stream.misfit(config.for_stream(stream.name, stream.topic))
+            if misfit and wanted(stream.name, stream.topic) and stream.name not in self.misfits:
+                raise InputError(f"{stream.name}: {misfit}. To start it anew, forget it first")
+
+    def follow_config(self, stream: LiveStream, now: Moment) -> Changes:
+        is_ignored = stream.is_ignored(self.config_of(stream))
+        return self._retire(stream, now) if is_ignored else self._watch(stream, now)
 
     def review(self, now: Moment, listening_since: float, heard_at: float) -> Changes:
         """End shelving, tell what has fallen due with no message, and expire.
@@ -206,6 +221,7 @@ class StreamTable:
 
     def _add(self, stream: LiveStream) -> Changes:
         self.watched[stream.name] = stream
+        stream.named.configure(self.config_of(stream), functools.partial(self._units, stream.name))
         self._measure(stream)
         self.pack([stream.name])
         stream.cover(self._shelved_until(stream))
@@ -225,18 +241,32 @@ class StreamTable:
     def _watch(self, stream: LiveStream, now: Moment) -> Changes:
         self.retired.pop(stream.name, None)
         self.watched[stream.name] = stream
+        config, units = self.config_of(stream), functools.partial(self._units, stream.name)
+        self.misfits.pop(stream.name, None)
+        if misfit := stream.misfit(config):
+            self.misfits[stream.name] = f"{stream.name} keeps its earlier settings: {misfit}"
+            config = stream.as_before(config)
         try:
-            restarted, changes = stream.reconfigure(self.config_of(stream), now)
+            lost, changes = stream.reconfigure(config, units, now)
         except ValueError as error:
             log.warning("%s: the settings changed, so it starts anew: %s", stream.name, error)
             return self.remove(stream.name, "the settings changed", now)
-        if restarted:
-            log.warning("%s: the settings changed, which restarts %s", stream.name, restarted)
+        if lost:
+            log.warning("%s: the settings changed, which %s", stream.name, " and ".join(lost))
         self._measure(stream)
         self.pack([stream.name])
         changes += stream.cover(self._shelved_until(stream))
         changes.touched.append(stream.name)
         return changes
+
+    def _retire(self, stream: LiveStream, now: Moment) -> Changes:
+        self.misfits.pop(stream.name, None)
+        if self.watched.pop(stream.name, None) is None:
+            return Changes()
+        self.retired[stream.name] = stream
+        self.stir([stream.name])
+        note = "the stream is no longer watched"
+        return stream.clear(note, now) if stream.alarms.open else Changes()
 
     def _making_way(self, topic: str, needed: int) -> list[str]:
         """The streams that must go for a new one. Only those that have no model yet ever do."""
@@ -261,6 +291,7 @@ class StreamTable:
         self.capacity.release(stream.name, stream.topic)
         self._topics.remove(stream.topic, stream.name)
         self._agenda.drop(stream.name)
+        self.misfits.pop(stream.name, None)
 
     def _due(self, stream: LiveStream, now: Moment, listening_since: float) -> float:
         due = self._expiry(stream, listening_since)

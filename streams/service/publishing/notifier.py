@@ -1,25 +1,32 @@
 """Notifications: stored with their events, and sent by other threads until each target has them."""
 
 import collections
-import itertools
 import logging
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from detector.times import zone
-from streams.notify import Item, Message, Routes, Target, compose
-from streams.service.changes import Changes, Problem
+from streams.named import Notice
+from streams.notify import (
+    TOLD,
+    Alert,
+    Batch,
+    Census,
+    Dispatcher,
+    Message,
+    Policy,
+    Routes,
+    Target,
+    compose,
+)
+from streams.notify.dispatcher import GATHER
+from streams.service.changes import Changes
 from streams.service.clock import Moment
 from streams.service.live import StreamTable
-from streams.store import Memory
+from streams.service.publishing.version2 import Ungrouped
 
-TOLD = ("raised", "worsened", "cleared")
-MOST_WAITING = 100_000
-GATHER = 1.0  # seconds, so that what happens together is one message
-BURST, PACE = 5, 30.0  # after this many messages, one goes in so many seconds
 LAST_WAIT = 3.0
 FIRST_RETRY, LONGEST_RETRY = 2.0, 300.0
 
@@ -27,131 +34,150 @@ log = logging.getLogger("tailfence")
 
 
 @dataclass
-class _Waiting:
-    """`delivered` has the keys of the targets that have taken it."""
-
-    item: Item | None = None
-    topic: str = ""
-    delivered: list[str] = field(default_factory=list)
-
-
-@dataclass
 class _Line:
-    """One target's queue. `free_at` is when its allowance of messages would be whole again."""
+    """To one target. After a failure with this `cause` it is tried again at `retry_at`."""
 
     target: Target
-    waiting: dict[str, None] = field(default_factory=dict)
-    due_at: float = 0.0
-    free_at: float = 0.0
+    retry_at: float = 0.0
     pause: float = 0.0
     cause: str | None = None
-    sending: tuple[list[str], Future[str | None]] | None = None
+    sending: tuple[Batch, Future[str | None]] | None = None
+
+
+class _LiveStreams:
+    def __init__(self, table: StreamTable) -> None:
+        self._table = table
+        self.census: Census | None = None
+
+    def count_under(self, level: str) -> int:
+        self.census = self.census or Census(self._table.watched)
+        return self.census.count_under(level)
+
+    def note(self, alert: Alert) -> str | None:
+        stream = self._table.watched.get(alert.stream)
+        if stream is None or stream.waiting or alert.is_silent:  # another thread may be fitting it
+            return None
+        return stream.detector.note if alert.incident in stream.alarms.open else None
+
+    def first_reminder(self, alert: Alert) -> float | None:
+        return self._table.config.for_stream(alert.stream, alert.topic).notify.first_reminder
+
+    def is_shelved(self, alert: Alert) -> bool:
+        stream = self._table.get(alert.stream)
+        return bool(stream and stream.alarms.shelved)
 
 
 class Notifier:
-    """What waits is routed anew with each config, so a URL that is put right gets it."""
+    """Each target has a dispatcher. One whose target has gone keeps what waits, for the next."""
 
     def __init__(self, stored: Mapping[str, Any], table: StreamTable) -> None:
-        self._memory, self._table = Memory("notification", _Waiting, stored), table
-        self._numbers = itertools.count(1 + max(map(int, self._memory.entries), default=0))
+        self._table, self._streams, self._ungrouped = table, _LiveStreams(table), Ungrouped(stored)
+        self._dispatchers = {
+            key: Dispatcher(key, stored, Policy(), self._streams) for key in Dispatcher.keys(stored)
+        }
         self._lines: dict[str, _Line] = {}
-        self.changes, self.counts = self._memory.changes, collections.Counter[str]()
+        self.counts = collections.Counter[str]()
 
     @property
-    def waiting(self) -> int:
-        return len(self._memory.entries)
+    def waiting(self) -> frozenset[str]:
+        """The incidents of which some target has yet to hear something."""
+        return frozenset().union(*(each.waiting for each in self._dispatchers.values()))
 
     @property
     def warnings(self) -> dict[str, str]:
-        return {
-            f"notify {key}": f"{line.target.name}: {line.cause}; {len(line.waiting):,} waiting"
-            for key, line in self._lines.items()
-            if line.cause
-        }
+        found = {}
+        for key, line in self._lines.items():
+            if line.cause:
+                waiting = len(self._dispatchers[key].waiting)
+                found[f"notify {key}"] = f"{line.target.name}: {line.cause}; {waiting:,} waiting"
+            elif line.target.warning:
+                found[f"recipient {key}"] = f"{line.target.name}: {line.target.warning}"
+        return found
 
-    def configure(self, routes: Routes) -> None:
-        self._routes = routes
+    def changes(self) -> dict[str, Any]:
+        parts = [
+            self._ungrouped.changes(),
+            *(each.changes() for each in self._dispatchers.values()),
+        ]
+        return {key: value for part in parts for key, value in part.items()}
+
+    def configure(self, routes: Routes, now: Moment) -> None:
+        """A URL that is put right is a new target, and takes over from the one that has gone."""
+        self._routes, new = routes, routes.targets.keys() - self._lines.keys()
+        new -= {key for key, each in self._dispatchers.items() if each.is_in_use}
         self._lines = {
             key: self._lines.get(key) or _Line(target) for key, target in routes.targets.items()
         }
-        for line in self._lines.values():
-            line.waiting.clear()
-            line.due_at = 0.0
-        for number in sorted(self._memory.entries, key=int):
-            if not self._route(number, 0.0) and self._memory.entries[number].delivered:
-                self._memory.remove(number)
+        for key, line in self._lines.items():
+            line.retry_at, policy = 0.0, routes.policies[key]
+            if key not in self._dispatchers:
+                self._dispatchers[key] = Dispatcher(key, {}, policy, self._streams)
+            self._dispatchers[key].open(policy)
+        for gone in [each for key, each in self._dispatchers.items() if key not in self._lines]:
+            for alert in list(gone.alerts):
+                keys = routes.keys_for(alert.stream, alert.topic)
+                for key in keys & new:
+                    gone.hand_over(alert, self._dispatchers[key], now.wall)
+                if keys:
+                    gone.drop(alert.incident)
+            gone.close()
+        for key, alert in self._ungrouped.routed(routes):
+            self._dispatchers[key].take(alert, now.wall)
 
-    def take(self, changes: Changes, now: float) -> Changes:
+    def take(self, changes: Changes, now: Moment) -> None:
         """These must be committed before the next `send`."""
-        for notice, published in changes.announcements if self._lines else ():
-            if published and notice["event"] in TOLD and "stream" in notice:
-                stream = self._table.get(notice["stream"])
-                if stream and notice["event"] == "raised":  # after a shelving, as it was raised
-                    notice = stream.alarms.open.get(notice["incident"], notice)
-                where = zone(stream.detector.settings.timezone if stream else "UTC")
-                waiting = self._memory.edit(number := str(next(self._numbers)))
-                waiting.item, waiting.topic = Item.of(notice, where), stream.topic if stream else ""
-                if not self._route(number, now + GATHER):
-                    self._memory.remove(number)
-        return self._drop_oldest() if self.waiting > MOST_WAITING else Changes()
+        for notice, published in changes.announcements if self._dispatchers else ():
+            if notice["event"] == "acknowledged":
+                for dispatcher in self._dispatchers.values():
+                    dispatcher.acknowledge(notice["incident"])
+            elif published and notice["event"] in TOLD and "stream" in notice:
+                self._dispatch(notice, now)
 
-    def send(self, now: float, page: str | None) -> None:
-        for line in self._lines.values():
-            allowed = now >= max(line.due_at, line.free_at - (BURST - 1) * PACE)
-            if line.waiting and allowed and not line.sending:
-                entries = (self._memory.entries[number] for number in line.waiting)
-                message = compose(
-                    [each.item for each in entries if each.item], page, line.target.room
-                )
-                line.sending = list(line.waiting), _in_background(line.target, message)
+    def send(self, now: Moment, page: str | None, gather: float = GATHER) -> None:
+        self._streams.census = None
+        for key, line in self._lines.items():
+            is_free = not line.sending and now.steady >= line.retry_at
+            if is_free and (batch := self._dispatchers[key].due(now.wall, gather)):
+                message = compose(batch, self._streams, page, line.target.fits)
+                line.sending = batch, _in_background(line.target, message)
 
-    def settle(self, now: float) -> None:
+    def settle(self, now: Moment) -> None:
         """Take the answers that have come."""
         for key, line in self._lines.items():
             if not (line.sending and line.sending[1].done()):
                 continue
-            (numbers, answer), line.sending = line.sending, None
+            (batch, answer), line.sending = line.sending, None
             if cause := answer.result():
                 line.pause = min(2 * line.pause or FIRST_RETRY, LONGEST_RETRY)
-                line.cause, line.due_at = cause, now + line.pause
+                line.cause, line.retry_at = cause, now.steady + line.pause
                 self.counts["notification_failures"] += 1
                 continue
             if line.cause:
                 log.info("%s takes notifications again", line.target.name)
-            line.cause, line.pause, line.free_at = None, 0.0, max(line.free_at, now) + PACE
+            line.cause, line.pause = None, 0.0
             self.counts["notifications"] += 1
-            for number in filter(line.waiting.__contains__, numbers):
-                del line.waiting[number]
-                self._memory.edit(number).delivered.append(key)
-                if not any(number in other.waiting for other in self._lines.values()):
-                    self._memory.remove(number)
+            self._dispatchers[key].sent(batch, now.wall)
 
     def finish(self, now: Callable[[], Moment], page: str | None) -> None:
         """Send what can be sent in a moment. The rest is stored for the next start."""
-        for line in self._lines.values():
-            line.due_at, line.free_at = line.due_at if line.cause else 0.0, 0.0
-        self.send(now().steady, page)
+        self.settle(now())
+        self.send(now(), page, gather=0.0)
         wait([line.sending[1] for line in self._lines.values() if line.sending], LAST_WAIT)
-        self.settle(now().steady)
+        self.settle(now())
 
-    def _route(self, number: str, due_at: float) -> bool:
-        """Says whether any target is still to get it."""
-        waiting = self._memory.entries[number]
-        assert waiting.item is not None
-        keys = self._routes.keys_for(waiting.item.stream, waiting.topic) - {*waiting.delivered}
-        for line in map(self._lines.__getitem__, keys):
-            line.due_at = line.due_at if line.waiting else due_at
-            line.waiting[number] = None
-        return bool(keys)
-
-    def _drop_oldest(self) -> Changes:
-        oldest = sorted(self._memory.entries, key=int)[: self.waiting - MOST_WAITING * 9 // 10]
-        for number in oldest:
-            self._memory.remove(number)
-            for line in self._lines.values():
-                line.waiting.pop(number, None)
-        cause = "notifications dropped from a full queue"
-        return Changes(problems=[Problem("notify", cause, "the oldest", len(oldest), False)])
+    def _dispatch(self, notice: Notice, now: Moment) -> None:
+        """Whoever has heard of an incident hears of its end, whatever the routes are by then."""
+        stream = self._table.get(name := notice["stream"])
+        if stream and notice["event"] == "raised":  # after a shelving, as it was raised
+            notice = stream.alarms.open.get(notice["incident"], notice)
+        topic = stream.topic if stream else ""
+        alert = Alert.of(
+            notice, topic, self._table.config.for_stream(name, topic).detector.timezone
+        )
+        keys = self._routes.keys_for(name, topic)
+        for key, dispatcher in self._dispatchers.items():
+            if key in keys or dispatcher.knows(alert.incident):
+                dispatcher.take(alert, now.wall)
 
 
 def _in_background(target: Target, message: Message) -> Future[str | None]:

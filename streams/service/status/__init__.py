@@ -1,7 +1,8 @@
 """What the service shows of itself."""
 
 from streams.service.status.groups import level
+from streams.service.status.hindsight import Hindsight
 from streams.service.status.status import ODD, ServiceStatus
 from streams.service.status.warnings import Warnings
 
-__all__ = ["ODD", "ServiceStatus", "Warnings", "level"]
+__all__ = ["ODD", "Hindsight", "ServiceStatus", "Warnings", "level"]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 CONDITIONS = ("incident", "silent", "shelved", "learning", "ok")
-_SHOWN = ("stream", "condition", "acknowledged", "warmup_left", "warmup_left_seconds")
+_SHOWN = ("stream", "title", "condition", "acknowledged", "warmup_left", "warmup_left_seconds")
 
 
 def level(streams: Iterable[dict[str, Any]], under: str, limit: int) -> dict[str, Any]:

@@ -31,6 +31,9 @@ class Incidents:
                 "incident": key,
                 **{field: notice[field] for field in ("stream", "kind", "measure", "note")},
                 "channels": notice["channels"][:SHOWN_CHANNELS],
+                "title": notice.get("title") or notice["stream"],
+                "priority": "warning",
+                "published": False,
                 "start": time,
                 "end": None,
                 "acknowledged": False,
@@ -40,6 +43,10 @@ class Incidents:
             notice = notice | {"note": None}
         step = {"event": event, "time": time, "note": notice["note"]}
         record = record | {"events": (*record["events"][1 - SHOWN_EVENTS :], step)}
+        record["published"] |= event == "raised" and not notice.get("shelved")
+        record["priority"] = (
+            "critical" if notice.get("priority") == "critical" else record["priority"]
+        )
         if event in ("acknowledged", "worsened"):
             record["acknowledged"] = event == "acknowledged"
         if event == "cleared":

@@ -33,6 +33,7 @@ class ServiceStatus:
         self.incidents, self.problems = Incidents(most_incidents), Problems()
         self.shelves: dict[str, Any] = {}
         self.page: str | None = None
+        self.waiting = frozenset[str]()  # the incidents that a target has yet to hear of
         self.counts: collections.Counter[str] = collections.Counter()
         self.gauges: dict[str, float] = {}
         self.store_trouble: str | None = None
@@ -130,8 +131,7 @@ def _log(notice: Notice) -> None:
     if notice["kind"] == "action":  # the command has said so itself
         return
     grave = notice["event"] in ("raised", "worsened", "uncertified")
-    blamed = ", ".join(f"{c['name']} {c['share']:.0%}" for c in notice["channels"][:3])
-    what = notice["stream"], notice["kind"], notice["event"], notice["note"] or blamed
+    what = notice["stream"], notice["kind"], notice["event"], notice["note"] or "no reason given"
     log.log(logging.WARNING if grave else logging.INFO, "%s: %s %s: %s", *what)
 
 
@@ -143,6 +143,7 @@ def _urgency(stream: dict[str, Any]) -> tuple[Any, ...]:
     return (
         not unattended,
         not stream["active"],
+        stream["priority"] != "critical",
         not over,
         -math.floor(math.log10(1 + score)),
         stream["stream"],

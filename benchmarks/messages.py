@@ -1,0 +1,118 @@
+"""What one target gets of 200 new healthy streams in four weeks, and of gross faults among them.
+
+python -m benchmarks.messages --data DIR [--seeds N]
+"""
+
+import argparse
+import collections
+import json
+import subprocess
+import tempfile
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks.faults import lively
+from benchmarks.incidents import read
+from benchmarks.rig import TAILFENCE
+from benchmarks.tables import print_table
+from detector.times import DAY
+
+STREAMS, SPAN, START = 200, 28 * DAY, 1_767_225_600
+SHORTEST_PERIOD = 300.0
+FAULTS, FAULT_SAMPLES = 15, 30
+
+
+def fleet(folder: Path, rng: np.random.Generator, slowed: bool) -> dict[str, tuple]:
+    """Each stream's times and values: a stretch of one channel, from each series in turn.
+
+    A series keeps its own pace: it is thinned to a sample in five minutes, and begins again if it
+    ends. Or else it is `slowed` until it has that many, and lasts for the four weeks.
+    """
+    series, streams = [read(path)[:2] for path in sorted(folder.glob("healthy/*/*.csv.gz"))], {}
+    for number in range(STREAMS):
+        rows, times = series[number % len(series)]
+        own = 3600.0 if times is None else float(np.median(np.diff(times)))
+        period = max(own, SHORTEST_PERIOD, slowed * SPAN / len(rows))
+        count, step = int(SPAN / period), 1 if slowed else round(period / own)
+        first = rng.integers(len(rows) - count * step if count * step < len(rows) else len(rows))
+        stretch = rows[(first + step * np.arange(count)) % len(rows)]
+        column = rng.choice(lively(stretch, stretch[:1]) or [0])
+        offsets = rng.uniform(0, period) + period * np.arange(count)
+        streams[f"site/area{number % 20}/sensor{number}"] = START + offsets, stretch[:, column]
+    return streams
+
+
+def with_faults(streams: dict, rng: np.random.Generator) -> tuple[dict, dict[str, tuple]]:
+    """After the first week, a channel is three times its whole range above it for a while."""
+    changed, spans = dict(streams), {}
+    moving = [name for name, (_, values) in streams.items() if np.nanstd(values) > 0]
+    for name in rng.choice(moving, FAULTS, replace=False).tolist():
+        times, values = streams[name][0], streams[name][1].copy()
+        first = rng.integers(len(times) // 4, len(times) - FAULT_SAMPLES)
+        values[first : first + FAULT_SAMPLES] += 4 * (np.nanmax(values) - np.nanmin(values))
+        changed[name], spans[name] = (times, values), times[[first, first + FAULT_SAMPLES]]
+    return changed, spans
+
+
+def rehearse(streams: dict) -> tuple[list[dict], list[dict]]:
+    """The events and the messages of `tailfence replay`, with their times in seconds."""
+    frames = (
+        pl.DataFrame({"time": times.round(3), "topic": name, "payload": values}).drop_nans()
+        for name, (times, values) in streams.items()
+    )
+    lines = pl.concat(frames).sort("time").cast({"payload": pl.String})
+    with tempfile.TemporaryDirectory() as folder:
+        capture, *outputs = (Path(folder, f"{n}.jsonl") for n in ("capture", "events", "messages"))
+        header = json.dumps({"format": "tailfence-capture", "version": 1})
+        capture.write_text(f"{header}\n{lines.with_columns(qos=1, retain=False).write_ndjson()}")
+        flags = "--events", outputs[0], "--notifications", outputs[1]
+        subprocess.run([*TAILFENCE, "replay", capture, *flags], check=True, capture_output=True)
+        events, messages = (map(json.loads, path.read_text().splitlines()) for path in outputs)
+    return list(map(_timed, events)), list(map(_timed, messages))
+
+
+def _timed(line: dict) -> dict:
+    return line | {"time": datetime.fromisoformat(line["time"]).timestamp()}
+
+
+def delay(name: str, span: tuple, events: list[dict], messages: list[dict]) -> float:
+    """From a fault's first notice to the first message of its stream. Infinite with neither."""
+    own = (e for e in events if e["stream"] == name and e["event"] in ("raised", "worsened"))
+    noticed = min((e["time"] for e in own if span[0] - 1 <= e["time"] < span[1]), default=np.inf)
+    sent = (m["time"] for m in messages if name in m["streams"] and m["time"] >= noticed)
+    return min((time - noticed for time in sent), default=np.inf)
+
+
+def trial(folder: Path, seed: int, slowed: bool) -> dict:
+    streams = fleet(folder, rng := np.random.default_rng(seed), slowed)
+    events, messages = rehearse(streams)
+    warnings = (message for message in messages if message["priority"] != "critical")
+    by_day = collections.Counter(message["time"] // DAY for message in warnings)
+    faulty, spans = with_faults(streams, rng)
+    told = rehearse(faulty)
+    delays = [delay(name, span, *told) for name, span in spans.items()]
+    return {
+        "Fleet": f"{'slowed' if slowed else 'own pace'}, seed {seed}",
+        "Notices": sum(event["event"] in ("raised", "worsened") for event in events),
+        "Messages": len(messages),
+        "Most on a day, critical ones apart": max(by_day.values()),
+        "Critical": len(messages) - by_day.total(),
+        "Gross faults with an incident": f"{np.isfinite(delays).sum()} of {FAULTS}",
+        "Sent within a minute of it": sum(seconds <= 60 for seconds in delays),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--seeds", type=int, default=3, help="fleets to make")
+    args = parser.parse_args()
+    fleets = [*((seed, False) for seed in range(args.seeds)), (0, True)]
+    print_table("Messages", [trial(args.data / "feeds", *each) for each in fleets])
+
+
+if __name__ == "__main__":
+    main()
