@@ -67,6 +67,12 @@ DOCUMENTS = [
     },
     [{"year": 2026, "month": 5, "day": 6, "hour": 7, "sensor": s, "c": 1.5} for s in "abab"],
 ]
+ORDERS = [
+    {"command": "shelve", "stream": "boat/tanks", "duration": "1s"},
+    {"command": "why", "stream": "boat/tanks", "at": T},
+    {"command": "set", "stream": "boat/imu", "channel": "*", "high": 3.0, "unit": "g"},
+    {"command": "set", "stream": "rows/0", "title": "rows"},
+]
 
 
 class Mutator:
@@ -78,14 +84,14 @@ class Mutator:
             self.seeds.append((topic, payload))
         self.seeds += [(f"more/{n}", seed[1]) for n, seed in enumerate(READINGS.values())]
         self.seeds += [(f"rows/{n}", rows) for n, rows in enumerate(DOCUMENTS)]
-        order = {"command": "shelve", "stream": "boat/tanks", "duration": "1s"}
-        self.seeds.append(("tailfence/command", order))
+        self.seeds.append(("tailfence/command", ORDERS[0]))
 
     def message(self):
         """Most are only given new values and times, so that streams get far enough to be judged."""
         rng = self.rng
         self.now += 0.05
         topic, payload = rng.choice(self.seeds)
+        payload = rng.choice(ORDERS) if payload is ORDERS[0] else payload
         harm = rng.choice([0, 0, 0, 0.03, 0.2])
         if topic.startswith("spBv1.0"):
             topic, payload = self.sparkplug(harm)
@@ -169,7 +175,9 @@ def fuzz(folder, messages, kills, seed):
                 port,
                 "api/history?" + urllib.parse.urlencode({"name": stream["stream"], "points": 50}),
             )
-        assert all(fetch(port, f"api/{route}") for route in ("events", "incidents", "groups"))
+        assert all(
+            fetch(port, f"api/{route}") for route in ("events", "incidents", "groups", "related")
+        )
         healthy = b"tailfence_healthy 1.0" in fetch(port, "metrics")
         status = service.stop()
         until(lambda: client.latest["tailfence/status"] == b"offline")
