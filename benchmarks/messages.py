@@ -1,14 +1,19 @@
 """What one target gets of 200 new healthy streams in four weeks, and of gross faults among them.
 
 python -m benchmarks.messages --data DIR [--seeds N]
+python -m benchmarks.messages --outage
 """
 
 import argparse
 import collections
+import contextlib
 import json
 import subprocess
 import tempfile
+import threading
+import time
 from datetime import datetime
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +21,14 @@ import polars as pl
 
 from benchmarks.faults import lively
 from benchmarks.incidents import read
-from benchmarks.rig import TAILFENCE
+from benchmarks.rig import TAILFENCE, Client, Mosquitto, Service, pour
 from benchmarks.tables import print_table
 from detector.times import DAY
 
 STREAMS, SPAN, START = 200, 28 * DAY, 1_767_225_600
 SHORTEST_PERIOD = 300.0
 FAULTS, FAULT_SAMPLES = 15, 30
+OUTAGE = 720  # seconds, which take in a group's update
 
 
 def fleet(folder: Path, rng: np.random.Generator, slowed: bool) -> dict[str, tuple]:
@@ -46,7 +52,7 @@ def fleet(folder: Path, rng: np.random.Generator, slowed: bool) -> dict[str, tup
 
 
 def with_faults(streams: dict, rng: np.random.Generator) -> tuple[dict, dict[str, tuple]]:
-    """After the first week, a channel is three times its whole range above it for a while."""
+    """After the first week, a channel rises by four times its whole range for a while."""
     changed, spans = dict(streams), {}
     moving = [name for name, (_, values) in streams.items() if np.nanstd(values) > 0]
     for name in rng.choice(moving, FAULTS, replace=False).tolist():
@@ -105,11 +111,57 @@ def trial(folder: Path, seed: int, slowed: bool) -> dict:
     }
 
 
+def outage(folder: Path, count: int = 10_000) -> dict:
+    """On a real broker and webhook, that many streams fall silent while one goes on."""
+    taken, names = [], [f"plant/hall{n % 7}/{n}" for n in range(count)]
+
+    class Webhook(BaseHTTPRequestHandler):
+        def do_POST(self) -> None:
+            taken.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+        def log_message(self, *_) -> None:
+            pass
+
+    with contextlib.ExitStack() as stack:
+        server = stack.enter_context(HTTPServer(("127.0.0.1", 0), Webhook))
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        stack.callback(server.shutdown)
+        broker = stack.enter_context(Mosquitto(folder))
+        filters = "tailfence/status", "tailfence/alarm/#", "tailfence/state/other"
+        client = stack.enter_context(Client(broker.port, *filters))
+        flags = "--topic", "plant/#", "other", "--state", folder / "state", "--silent-after", "60s"
+        flags += "--notify", f"json://127.0.0.1:{server.server_port}"
+        stack.enter_context(Service(broker.url, folder, client, *flags))
+        for _ in range(2):  # the second time, all are heard within a second or so
+            pour(broker.port, [*((name, b"1.5") for name in names), ("other", b"1.5")])
+        sent, waits = client.await_samples("other", 2, 300)["samples"], []
+        for _ in range(OUTAGE // 2):
+            client.send("other", 1.5)
+            began, sent = time.monotonic(), sent + 1
+            client.await_samples("other", sent)
+            waits.append(time.monotonic() - began)
+            time.sleep(max(2 - waits[-1], 0))
+        return {
+            "Silences published": len(client.events("silent")),
+            "Messages": len(taken),
+            "The last": taken[-1]["title"],
+            "Another stream's state, at most late by (s)": max(waits),
+        }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True)
+    part = parser.add_mutually_exclusive_group(required=True)
+    part.add_argument("--data", type=Path)
+    part.add_argument("--outage", action="store_true", help="10,000 silences at once, live")
     parser.add_argument("--seeds", type=int, default=3, help="fleets to make")
     args = parser.parse_args()
+    if args.outage:
+        with tempfile.TemporaryDirectory() as folder:
+            print_table("An outage", [outage(Path(folder))])
+        return
     fleets = [*((seed, False) for seed in range(args.seeds)), (0, True)]
     print_table("Messages", [trial(args.data / "feeds", *each) for each in fleets])
 

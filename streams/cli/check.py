@@ -100,7 +100,8 @@ def execute(args: argparse.Namespace) -> None:
         ]
     }
     print_json(result) if args.json else print_lines(_lines(result))
-    files.warn_of_tables(config, found, files.stream_names([args.file]) if args.file else ())
+    channels = {name: [*each.channels, *each.words] for name, each in found.items()}
+    files.warn_of_tables(config, channels, files.stream_names([args.file]) if args.file else ())
     if errors := [f"{s['stream']}: {s['error']}" for s in result["streams"] if s["error"]]:
         raise InputError(*errors[:10])
 

@@ -4,7 +4,7 @@ import contextlib
 import shutil
 import sys
 import tempfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from streams.config import Config
@@ -73,13 +73,20 @@ def warn_of(argument: str, notes: Notes) -> None:
         print(f"tailfence: {printable(f'{argument}: {doubt}')}", file=sys.stderr)
 
 
-def warn_of_tables(config: Config, streams: Collection[str], files: Collection[str] = ()) -> None:
-    """A misspelt filter would otherwise leave its settings unused in silence."""
-    own = {*streams} | {n.split("/", 1)[-1] for n in streams if n.split("/", 1)[0] in files}
+def warn_of_tables(
+    config: Config, streams: Mapping[str, Collection[str]], files: Collection[str] = ()
+) -> None:
+    """Given each stream's channels. A misspelling would leave its settings unused in silence."""
+    own = {n.split("/", 1)[-1]: streams[n] for n in streams if n.split("/", 1)[0] in files}
     # A table may also match the topic, with which a stream's name begins.
-    names = {n.rsplit("/", cut)[0] for n in own for cut in range(n.count("/") + 1)} | {*files}
-    for pattern in config.unmatched(names):
-        print(f'tailfence: [streams."{printable(pattern)}"] matches no stream', file=sys.stderr)
+    known = [
+        (name, name.rsplit("/", cut)[0], channels)
+        for name, channels in {**own, **streams}.items()
+        for cut in range(name.count("/") + 1)
+    ]
+    unmatched = config.unmatched({*files, *(topic for _, topic, _ in known)})
+    for text in [f'[streams."{f}"] matches no stream' for f in unmatched] + config.misnamed(known):
+        print(f"tailfence: {printable(text)}", file=sys.stderr)
 
 
 def require_outputs(outputs: Iterable[Path | None], inputs: Iterable[object]) -> None:

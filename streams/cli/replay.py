@@ -103,7 +103,7 @@ def execute(args: argparse.Namespace) -> None:
 
         write_report(args.report, document, [outcome.pictures for outcome in outcomes])
     if outcomes:
-        streams = [outcome.summary["stream"] for outcome in outcomes]
+        streams = {s["stream"]: [*s["channels"], *s["states"]] for s in document["streams"]}
         files.warn_of_tables(config, streams, {job.name for job in jobs})
         print_json(document) if args.json else print_lines(summary.lines(document))
     if errors := [f"{r.file['file']}: {r.error}" for r in results if r.error]:

@@ -8,6 +8,7 @@ import contextlib
 import dataclasses
 import difflib
 import functools
+import re
 import tomllib
 import typing
 from collections.abc import Collection, Mapping, Sequence
@@ -199,6 +200,21 @@ class Config:
     def unmatched(self, streams: Collection[str]) -> list[str]:
         """The `[streams]` tables that none of these streams and topics match."""
         return [f for f in self._overrides if not any(matches(f, name) for name in streams)]
+
+    def misnamed(self, streams: Collection[tuple[str, str, Collection[str]]]) -> list[str]:
+        """Given names, topics and channels: a warning for each table of a channel that none has."""
+        found = []
+        for pattern, tables in self._channels.items():
+            own = (cs for *known_as, cs in streams if any(matches(pattern, n) for n in known_as))
+            known = list(dict.fromkeys(c for channels in own for c in channels)) if tables else []
+            plain = [re.sub(r"^(?:sin|cos)\((.*)\)$", r"\1", channel) for channel in known]
+            found += [
+                f'[streams."{pattern}".channel."{name}"] matches no channel so far: '
+                f"there {'are' if known[1:] else 'is'} {', '.join(known[:20])}"
+                for name, _ in tables
+                if known and not any(names(name, channel) for channel in {*known, *plain})
+            ]
+        return found
 
     def for_stream(self, *known_as: str) -> StreamConfig:
         """The settings for a stream, given its name and the topic that it came on."""

@@ -51,7 +51,9 @@ class SourceSettings:
         (), "columns or keys to leave out; * is a wildcard", metavar="COL,COL"
     )
     time_key: str | None = setting(
-        None, "the column or key that holds the time, or none", metavar="COL"
+        None,
+        "the column or key with the time; DATE,columns for a row a day; or none",
+        metavar="COL",
     )
     stream_key: str | None = setting(
         None, "the column or key whose value tells streams apart, or none", metavar="COL"
@@ -264,7 +266,9 @@ class ServiceSettings:
     )
     name: str | None = setting(None, "tells this service's status from others'", metavar="NAME")
     share: str | None = setting(None, "own the Ith of N shares of the streams", metavar="I/N")
-    max_streams: int = setting(20_000, "streams beyond this many are refused", metavar="N")
+    max_streams: int = setting(
+        20_000, "streams beyond this many are refused, in a recording too", metavar="N"
+    )
     max_memory: str = setting(
         "auto", "for all streams, such as 2GB; auto is half the machine's", metavar="SIZE"
     )

@@ -1,23 +1,24 @@
 """A channel's title and unit: from the settings, from its source, or from its own name."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 from detector.wording import Caption
 from streams.config import StreamConfig
 from streams.named.titles import title_of
-from streams.text import is_unit, read_unit
+from streams.samples import Stated
+from streams.text import is_unit, read_unit, switch_words
 
 _BRACKETED = re.compile(r"(.{0,200}[^\s_])[\s_]*([\[(][^\[\]()]+[\])])")
 
 
 class Naming(NamedTuple):
-    """Of one stream. `units` gives those that its source has stated so far."""
+    """Of one stream. `stated` gives what its messages have shown so far."""
 
     stream: str
     config: StreamConfig
-    units: Callable[[], Mapping[str, str]] = dict
+    stated: Callable[[], Stated] = Stated
 
     @property
     def title(self) -> str:
@@ -34,8 +35,10 @@ class Naming(NamedTuple):
         own, name, unit = self.config.channel(channel), channel, None
         if (found := _BRACKETED.fullmatch(channel)) and is_unit(found[2]):
             name, unit = found[1], read_unit(found[2])
-        unit = own.unit or self.units().get(channel) or unit or self.config.source.unit
-        return Caption(own.title or (self.title if channel == "value" else name), unit or "")
+        units, switches, _ = self.stated()
+        unit = own.unit or units.get(channel) or unit or self.config.source.unit
+        title = own.title or (self.title if channel == "value" else name)
+        return Caption(title, unit or "", *switch_words(switches.get(channel, "")))
 
     def settings(self, channel: str) -> dict[str, str | float]:
         """What a chart shows of a channel, where that is not the default."""

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -22,7 +22,7 @@ from streams.named.reasons import BECAUSE
 from streams.named.titles import title_of
 from streams.payloads.limits import too_many_channels
 from streams.roles import hints
-from streams.samples import MAX_CHANNELS, Block, Lapse
+from streams.samples import MAX_CHANNELS, Block, Lapse, Stated
 from streams.text import format_time
 
 Notice = dict[str, Any]
@@ -71,25 +71,25 @@ class NamedDetector:
             names += [asked for asked in config.named if find(asked, channels) is None]
         detector = HostedDetector.of(names, config.live if live else config.detector, model)
         named = cls(name, origin, detector, model is not None)
-        named.configure(config, dict)
+        named.configure(config, Stated)
         return named
 
     @property
     def title(self) -> str:
         return self._naming.title if self._naming else title_of(self.name)
 
-    def configure(self, config: StreamConfig, units: Callable[[], Mapping[str, str]]) -> None:
+    def configure(self, config: StreamConfig, stated: Callable[[], Stated]) -> None:
         """Take the channels' limits and captions, also for those that are added later."""
         channels = self.detector.channels
         self.detector.set_limits(config.limits(channels))
         self.detector.set_hazards(name for name in channels if hints.hazard(name, self.name))
-        self._naming, self._settings_of = Naming(self.name, config, units), None
+        self._naming, self._settings_of = Naming(self.name, config, stated), None
         self.detector.set_captions(self._naming.caption)
 
     def add_channel(self, name: str) -> None:
         self.detector.add_channel(name)
         if self._naming:
-            self.configure(self._naming.config, self._naming.units)
+            self.configure(self._naming.config, self._naming.stated)
 
     def incident_id(self, number: int, mark: str = "") -> str:
         return f"{self.origin}-i{mark}{number}"
@@ -180,7 +180,7 @@ class NamedDetector:
         return summary | {"title": self.title, "note": note, "settings": self._channel_settings()}
 
     def _channel_settings(self) -> dict[str, Any]:
-        if (naming := self._naming) and self._settings_of != (units := dict(naming.units())):
+        if (naming := self._naming) and self._settings_of != (units := dict(naming.stated().units)):
             shown = {name: naming.settings(name) for name in self.detector.channels}
             self._settings, self._settings_of = {n: s for n, s in shown.items() if s}, units
         return self._settings

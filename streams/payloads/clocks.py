@@ -61,9 +61,13 @@ class Clocks:
         kept = {key: value for key, value in values.items() if key not in held}
         return replace(reading, values=kept) if held and kept else reading
 
+    def of(self, stream: str) -> list[str]:
+        return [
+            key for key, trial in self._trials.entries.get(stream, {}).items() if trial.is_clock
+        ]
+
     def unused(self) -> dict[str, str]:
-        found = (item for trials in self._trials.entries.values() for item in trials.items())
-        return {key: "a clock" for key, trial in found if trial.is_clock}
+        return {key: "a clock" for stream in self._trials.entries for key in self.of(stream)}
 
     def _try(self, stream: str, values: dict[str, float], time: float) -> None:
         entries = self._trials.entries

@@ -13,9 +13,9 @@ from streams.payloads import availability, envelopes, line_protocol, sparkplug
 from streams.payloads.fields import Fields, Record, parse_json
 from streams.payloads.limits import MAX_BYTES, require_name, too_many_channels
 from streams.payloads.splitting import Splitter
-from streams.payloads.units import Units
+from streams.payloads.units import FirstSpellings, Units
 from streams.samples import MAX_CHANNELS, Copy, Message, Reading
-from streams.text import apart, excerpt, read_quantity, read_value
+from streams.text import SWITCHES, apart, excerpt, read_quantity, read_value
 
 # Topics of known systems that carry orders, settings and bookkeeping rather than readings.
 _NOT_READINGS = re.compile(
@@ -37,7 +37,7 @@ class Decoder:
     """`stored` has what it has learned of sources: their devices, keys and units."""
 
     def __init__(self, config: Config, stored: Mapping[str, Any]) -> None:
-        self.units = Units(stored)
+        self.units, self.switches = Units(stored), FirstSpellings("switches", stored)
         self._nodes, self._splitter = sparkplug.Nodes(stored, self.units), Splitter(stored)
         self.expire, self.keys = self._nodes.expire, self._splitter.changes
         self.undecided = self._splitter.undecided
@@ -47,7 +47,7 @@ class Decoder:
         self._config = config
         self._fields: dict[tuple[int, bool], Fields] = {}
         self._plan = functools.lru_cache(maxsize=100_000)(self._make_plan)
-        for part in (self._nodes, self._splitter, self.units):
+        for part in (self._nodes, self._splitter, self.units, self.switches):
             part.configure(config.service.max_streams * config.service.shares[1])
 
     def decode(self, message: Message, now: float) -> list[Reading]:
@@ -92,6 +92,8 @@ class Decoder:
             for record in split or own:
                 stream = _stream(topic, record.identity) if split else source
                 values, doubt = record.values, record.doubt or self._splitter.doubts.get(source)
+                if record.switches:
+                    self.switches.learn(stream, record.switches)
                 if record.units or record.stated:
                     values, change = self.units.converted(stream, record)
                     doubt = doubt or change
@@ -115,9 +117,11 @@ class Decoder:
         for stream in streams:
             self._splitter.forget(stream)
             self.units.forget(stream)
+            self.switches.forget(stream)
 
     def changes(self) -> dict[str, Any]:
-        return self._nodes.changes() | self._splitter.changes() | self.units.changes()
+        spelled = self.units.changes() | self.switches.changes()
+        return self._nodes.changes() | self._splitter.changes() | spelled
 
     def unused(self) -> dict[str, str]:
         """The keys that were left out so far, each with the reason."""
@@ -182,7 +186,8 @@ def _text_records(form: str, payload: bytes, fields: Fields) -> Iterable[Record]
     if not text.strip():
         raise PayloadError("an empty payload")
     if form != "influx" and (value := read_value(text)) is not None:
-        return [Record((), None, {"value": value} if value == value else {})]
+        switches = {"value": text.strip()} if text.strip().lower() in SWITCHES else {}
+        return [Record((), None, {"value": value} if value == value else {}, switches=switches)]
     if form != "influx" and read_quantity(text):
         return [fields.untimed(text)]
     if form != "influx" and (word := fields.word("value", text)):

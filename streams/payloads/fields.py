@@ -21,6 +21,7 @@ from streams.roles import Timing, good, hints, is_time, measured_in, parts_named
 from streams.samples import MAX_CHANNELS
 from streams.text import (
     CALENDAR_FROM,
+    SWITCHES,
     AmbiguousDate,
     DateOrder,
     Word,
@@ -54,7 +55,7 @@ class Record(msgspec.Struct, frozen=True, gc=False):
 
     `tags` are fields that may turn out to do that too, and those that are `sure` do once they
     differ. `doubt` says what may have been misread. `units` were written with their numbers, and
-    those that are `stated` apart from them.
+    those that are `stated` apart from them. `switches` are the words that a 0 or a 1 was sent as.
     """
 
     identity: tuple[str, ...]
@@ -67,6 +68,7 @@ class Record(msgspec.Struct, frozen=True, gc=False):
     sure: tuple[str, ...] = ()
     words: dict[str, str] | None = None
     stated: Mapping[str, str] = _NOTHING
+    switches: Mapping[str, str] = _NOTHING
 
 
 class _Plan(NamedTuple):
@@ -91,6 +93,7 @@ class _Found:
     values: dict[str, float] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     stated: dict[str, str] = field(default_factory=dict)
+    switches: dict[str, str] = field(default_factory=dict)
     doubt: str | None = None
 
     def state(self, units: dict[str, str], prefix: str, first: int) -> None:
@@ -112,6 +115,7 @@ class _Found:
             units=self.units,
             doubt=self.doubt,
             stated=self.stated,
+            switches=self.switches,
             **more,
         )
 
@@ -299,6 +303,8 @@ class Fields:
                     value = self._read_text(name, child, found)
                 elif value != value and _is_none(child) and hints.trouble(name):
                     value = self.word(name, "none") or value
+                elif kind is str and child.strip().lower() in SWITCHES:
+                    found.switches[name] = child.strip()
                 if value == value:
                     found.values[name] = value
                     if len(found.values) > MAX_CHANNELS:

@@ -13,7 +13,7 @@ from streams.payloads.clocks import Clocks
 from streams.payloads.decoder import Decoder
 from streams.payloads.joins import Joiner, JoinState, joined_name
 from streams.payloads.registers import Registers
-from streams.samples import Message, Reading, Rules
+from streams.samples import Message, Reading, Rules, Stated
 from streams.store import Memory
 
 
@@ -104,6 +104,10 @@ class Router:
 
     def unused(self) -> dict[str, str]:
         return self._decoder.unused() | self._clocks.unused()
+
+    def stated(self, stream: str) -> Stated:
+        switches = dict(self._decoder.switches.of(stream))
+        return Stated(self.units(stream), switches, self._clocks.of(stream))
 
     def units(self, stream: str) -> Mapping[str, str]:
         """The unit of each channel whose source has stated one. Its values come in that unit."""

@@ -10,27 +10,37 @@ from streams.store import Memory
 from streams.text import other_unit, read_unit, unit_factor
 
 
-class Units:
-    def __init__(self, stored: Mapping[str, Any]) -> None:
-        self._units = Memory("units", dict[str, str], stored)
-        self.changes, self.forget = self._units.changes, self._units.remove
-        self.streams = self._units.entries.keys()
+class FirstSpellings:
+    """A text for each channel of each stream: the first that it came with."""
+
+    def __init__(self, part: str, stored: Mapping[str, Any]) -> None:
+        self._known = Memory(part, dict[str, str], stored)
+        self.changes, self.forget = self._known.changes, self._known.remove
+        self.streams = self._known.entries.keys()
         self._most = 0
 
     def configure(self, most_streams: int) -> None:
         self._most = most_streams
 
     def of(self, stream: str) -> dict[str, str]:
-        known = self._units.entries.get(stream, {})
-        return {name: unit for name, text in known.items() if (unit := read_unit(text))}
+        return self._known.entries.get(stream, {})
 
-    def learn(self, stream: str, units: Mapping[str, str]) -> Mapping[str, str]:
+    def learn(self, stream: str, texts: Mapping[str, str]) -> Mapping[str, str]:
         """Takes those of new channels, and returns all of the stream's."""
-        known = self._units.entries.get(stream, {})
-        has_room = len(known) < MAX_CHANNELS if known else len(self._units.entries) < self._most
-        if has_room and not known.keys() >= units.keys():
-            (known := self._units.edit(stream)).update({**units, **known})
+        known = self._known.entries.get(stream, {})
+        has_room = len(known) < MAX_CHANNELS if known else len(self.streams) < self._most
+        if has_room and not known.keys() >= texts.keys():
+            (known := self._known.edit(stream)).update({**texts, **known})
         return known
+
+
+class Units(FirstSpellings):
+    def __init__(self, stored: Mapping[str, Any]) -> None:
+        super().__init__("units", stored)
+
+    def of(self, stream: str) -> dict[str, str]:
+        known = super().of(stream)
+        return {name: unit for name, text in known.items() if (unit := read_unit(text))}
 
     def converted(self, stream: str, record: Record) -> tuple[dict[str, float], str | None]:
         """Its values, and any doubt. Devices write 900 W and then 1.2 kW.

@@ -66,7 +66,7 @@ def _drained(
     pending: dict[str, list[Reading]], router: Router, label: str | None, notes: Notes
 ) -> Iterator[Block]:
     for stream, readings in pending.items():
-        notes.units[stream] = router.units(stream)
+        notes.units[stream], notes.switches[stream], _ = router.stated(stream)
         yield _gathered(readings, label, notes)
     pending.clear()
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from streams.errors import Problems
-from streams.samples import Block, Inspection, Lapse, registers
+from streams.samples import Block, Inspection, Lapse, Stated, registers
 
 MOST_DOUBTS = 10
 
@@ -17,7 +17,7 @@ class Notes:
 
     Each of the `doubts` names a flag that settles it. `zone_lines` stood above the data. A
     capture has each stream's `lapses`, with the samples before them, and its clock at the `ends`.
-    `units` are by stream and channel, and a table's `column_units` hold for all its streams.
+    `units` and `switches` are by stream and channel. A table's `column_units` hold for all.
     `wraps` has the channels of a table's streams that were made signed.
     """
 
@@ -31,6 +31,7 @@ class Notes:
     lapses: dict[str, deque[tuple[int, Lapse]]] = field(default_factory=dict)
     ends: dict[str, float] = field(default_factory=dict)
     units: dict[str, Mapping[str, str]] = field(default_factory=dict)
+    switches: dict[str, Mapping[str, str]] = field(default_factory=dict)
     column_units: dict[str, str] = field(default_factory=dict)
     wraps: dict[str, dict[str, float]] = field(default_factory=dict)
     progress: float = 0.0
@@ -45,6 +46,9 @@ class Notes:
     def of_stream(self, stream: str) -> list[str]:
         notes = [registers.wrap_doubt(*each) for each in self.wraps.get(stream, {}).items()]
         return notes + (self.inspections[stream].notes() if stream in self.inspections else [])
+
+    def stated(self, stream: str) -> Stated:
+        return Stated(self.units_of(stream), self.switches.get(stream, {}))
 
     def units_of(self, stream: str) -> Mapping[str, str]:
         """Those that the recording states for a stream's channels, up to its latest block."""

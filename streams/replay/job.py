@@ -155,7 +155,7 @@ class _Run:
         config = job.config.for_stream(first.stream, first.topic)
         self._job, self._scribe, self._count = job, scribe, 0
         self._named = NamedDetector.start(name, origin_of(name), first.channels, config, live=False)
-        self._named.configure(config, functools.partial(notes.units_of, first.stream))
+        self._named.configure(config, functools.partial(notes.stated, first.stream))
         self._active = False
         self._story = None
         if job.notifications:

@@ -4,7 +4,7 @@ from streams.samples import registers
 from streams.samples.inspection import Inspection
 from streams.samples.keys import LEFT_OUT, MAX_CHANNELS, Keys, respelled
 from streams.samples.rules import Rules
-from streams.samples.shapes import Block, Copy, Message, Reading
+from streams.samples.shapes import Block, Copy, Message, Reading, Stated
 from streams.samples.states import (
     MOST_STATE_KEYS,
     NO_NUMBER,
@@ -31,6 +31,7 @@ __all__ = [
     "Rules",
     "Ruling",
     "StateKeys",
+    "Stated",
     "Timeline",
     "Watchdog",
     "has_only_states",

@@ -1,5 +1,6 @@
 """Samples come one at a time from a feed, and in blocks from a recording."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -19,6 +20,17 @@ class Message(NamedTuple):
     arrival: float | None
     retained: bool = False
     redelivered: bool = False
+
+
+class Stated(NamedTuple):
+    """What a stream's messages have shown of its keys, beside their values.
+
+    `switches` has one word that each has been sent as. The `clocks` are no readings.
+    """
+
+    units: Mapping[str, str] = {}
+    switches: Mapping[str, str] = {}
+    clocks: Collection[str] = ()
 
 
 class Reading(msgspec.Struct, frozen=True, array_like=True, gc=False):

@@ -1,7 +1,6 @@
 """The loop."""
 
 import contextlib
-import itertools
 import logging
 import threading
 import time
@@ -46,7 +45,6 @@ CHORES_EVERY = 0.25
 LOOK_EVERY = 0.005  # for the end of a fit
 DRAIN = 5.0
 SAVED_AT_ONCE = 1000
-SHOWN_MISFITS = 10
 
 log = logging.getLogger("tailfence")
 
@@ -113,7 +111,7 @@ class Service:
         load_ahead()
         streams = (stream for stream, _ in snapshots)
         self._table = table = StreamTable(
-            config, streams, shelves, last_states=last_states, units=router.units
+            config, streams, shelves, last_states=last_states, stated=router.stated
         )
         self._judging = judging = BackgroundJudging(table, history)
         stack.callback(judging.close)
@@ -286,7 +284,6 @@ class Service:
             "notifications_waiting": len(status.waiting),
         }
         warnings = self._warnings.review(now.steady - session.listening_since)
-        warnings |= dict(itertools.islice(self._table.misfits.items(), SHOWN_MISFITS))
         if history := self.history:
             status.gauges["history_bytes"] = history.used
             warnings |= {"history": history.trouble} if history.trouble else {}

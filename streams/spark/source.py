@@ -91,7 +91,7 @@ class _Source:
             streams,
             Shelves({}, now),
             lambda name: origin_of(name, state.restarts.get(name, 0)),
-            units=self._router.units,
+            stated=self._router.stated,
         )
         self._judging = Judging(self._table, None)
         self._note(changes := self._table.configure(config, self._router.feeds, now))

@@ -23,7 +23,7 @@ from streams.text.times import (
     zone_named,
 )
 from streams.text.units import base_unit, is_unit, other_unit, read_unit, unit_factor
-from streams.text.values import MISSING, SWITCHES, read_value
+from streams.text.values import MISSING, SWITCHES, read_value, switch_words
 from streams.text.words import Word, apart, read_word, says_none
 
 __all__ = [
@@ -58,6 +58,7 @@ __all__ = [
     "says_none",
     "spellings",
     "spreadsheet_text",
+    "switch_words",
     "unit_factor",
     "zone_named",
 ]

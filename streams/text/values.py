@@ -8,6 +8,18 @@ MISSING = frozenset(
 )
 SWITCHES = dict.fromkeys(("true", "on", "yes", "open", "wahr", "vrai"), 1.0)
 SWITCHES |= dict.fromkeys(("false", "off", "no", "closed", "close", "falsch", "faux"), 0.0)
+_PAIRS = (("off", "on"), ("no", "yes"), ("closed", "open"), ("close", "open"))
+
+
+def switch_words(sent: str) -> tuple[str, str]:
+    """For 0 and 1, in the style of a word that a switch has been sent as.
+
+    >>> switch_words("OFF"), switch_words("Open"), switch_words("true")
+    (('OFF', 'ON'), ('Closed', 'Open'), ('off', 'on'))
+    """
+    off, on = next((pair for pair in _PAIRS if sent.lower() in pair), _PAIRS[0])
+    style = str.upper if sent.isupper() else str.title if sent.istitle() else str.lower
+    return style(off), style(on)
 
 
 def read_value(text: str) -> float | None:

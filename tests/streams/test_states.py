@@ -11,7 +11,7 @@ import pytest
 from benchmarks.rig import until
 from streams.named import moment
 from streams.recordings.captures import HEADER, capture_line
-from streams.samples import Message
+from streams.samples import Message, Stated
 from streams.service.live import LiveStream, StreamTable
 from tests.streams.feeds import BIRTH, T, packed, sparkplug
 from tests.streams.test_service import samples, story
@@ -187,7 +187,7 @@ def test_a_stored_stream_gains_its_states_and_keeps_its_model_and_its_channels()
     plant, rows = Plant(), samples(3000)
     plant.send("t", *rows[:1000], every=60)
     plant.table.watched["t"] = stream = LiveStream.from_bytes(plant.table.watched["t"].to_bytes())
-    stream.reconfigure(plant.table.config_of(stream), dict, plant.now)
+    stream.reconfigure(plant.table.config_of(stream), Stated, plant.now)
     plant.send(
         "t",
         *({"mode": "run", "battery_low": n > 1900} | x for n, x in enumerate(rows[1000:])),

@@ -24,10 +24,8 @@ class Plant:
 
     def __init__(self, path=None, **flags):
         config = Config(path, flags)
-        self.router, self.table = (
-            Router(config),
-            StreamTable(config, [], Shelves({}, Moment(T, 0.0))),
-        )
+        self.router = Router(config)
+        self.table = StreamTable(config, [], Shelves({}, Moment(T, 0.0)), stated=self.router.stated)
         self.judging, self.made, self.now = Judging(self.table, None), Changes(), Moment(T, 0.0)
 
     def send(self, topic, *payloads, every=1.0):

@@ -125,7 +125,8 @@ class Judging:
         reading, (case, time), changes = stream.admit(reading, now, entry.listening_since)
         if not case.judged:
             return changes, None, None
-        values = reading.sample
+        if dropped := stream.drop_clocks(values := reading.sample):
+            changes = _both(changes, dropped)
         if not stream.is_routine(values):
             values, made = self._fit_keys(stream, values)
             changes = _both(changes, made)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -25,6 +25,7 @@ from streams.samples import (
     Lapse,
     Reading,
     Ruling,
+    Stated,
     StateKeys,
     Timeline,
     Watchdog,
@@ -38,6 +39,7 @@ from streams.text import format_time
 
 MOST_DOUBTS = 3
 INSPECTED = 32  # samples at a time
+LOOKS_FOR_CLOCKS = 32  # samples, within which a clock is known as such
 
 
 @dataclass
@@ -74,6 +76,8 @@ class LiveStream:
         self._asks_for: Callable[[str], bool] = self._known.__contains__
         self._is_number: Callable[[str], bool] = self._asks_for
         self._ignores: Callable[[str], bool] = ().__contains__
+        self._stated: Callable[[], Stated] = Stated
+        self._looks = 0
         self._rows, self._width = bytearray(), 0
         self.words: Collection[str] = ()  # of the last reading
 
@@ -176,6 +180,14 @@ class LiveStream:
         values = {name: float(state == "on") for name, state in states.items() if name not in words}
         return Reading(self.name, None, values, self.topic, words=words or None)
 
+    def drop_clocks(self, values: dict[str, float]) -> Changes | None:
+        """Those that an earlier release took for readings, and that would now seem to be gone."""
+        if not self._looks:
+            return None
+        self._looks -= 1
+        clocks = [key for key in self._stated().clocks if key in self._known and key not in values]
+        return self._drop(clocks, "no longer read as readings") if clocks else None
+
     def is_routine(self, values: dict[str, float]) -> bool:
         """Whether these keys need no `sort`."""
         return self._known.issuperset(values) and not self.keys.on_trial
@@ -259,7 +271,7 @@ class LiveStream:
         return all(map(config.ignores, self.detector.channels))
 
     def reconfigure(
-        self, config: StreamConfig, units: Callable[[], Mapping[str, str]], now: Moment
+        self, config: StreamConfig, stated: Callable[[], Stated], now: Moment
     ) -> tuple[list[str], Changes]:
         """Says what it had to drop. Raises `ValueError` only where nothing was learned."""
         self.widen(self._new_inputs(config))
@@ -272,8 +284,9 @@ class LiveStream:
                 raise ModelError("a channel was held under two spellings")
         restarted, events = self.detector.reconfigure(settings := config.live, config.model)
         limited = self.detector.limits != config.limits(channels)
-        self.named.configure(config, units)
+        self.named.configure(config, stated)
         self._take_settings(config)
+        self._stated, self._looks = stated, LOOKS_FOR_CLOCKS
         self.doubts.clear()  # any that still holds comes again
         changes = self.tell(events) if restarted or limited or settings != before else Changes()
         lost = [restarted] if restarted else []

@@ -4,13 +4,13 @@ import functools
 import itertools
 import logging
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 
 from detector.times import seconds
 from streams.config import Config, StreamConfig
 from streams.errors import InputError, PayloadError
 from streams.payloads.limits import too_many_channels
-from streams.samples import MAX_CHANNELS, Block, Reading
+from streams.samples import MAX_CHANNELS, Block, Reading, Stated
 from streams.service.changes import Changes
 from streams.service.clock import Moment
 from streams.service.live.agenda import Agenda
@@ -32,8 +32,8 @@ log = logging.getLogger("tailfence")
 class StreamTable:
     """`retired` streams no longer match the config. They are kept until they expire.
 
-    `origin` gives a new stream of some name the start of its events' ids, and `units` are those
-    that its source has stated. The `misfits` keep their earlier settings, each for this reason.
+    `origin` gives a new stream of some name the start of its events' ids, and `stated` is what
+    its messages have shown. The `misfits` keep their earlier settings, each for this reason.
     """
 
     def __init__(
@@ -43,9 +43,9 @@ class StreamTable:
         shelves: Shelves,
         origin: Callable[[str], str] = lambda _: uuid.uuid4().hex[:12],
         last_states: LastStates | None = None,
-        units: Callable[[str], Mapping[str, str]] = lambda _: {},
+        stated: Callable[[str], Stated] = lambda _: Stated(),
     ) -> None:
-        self._units, self.misfits = units, dict[str, str]()
+        self._stated, self.misfits = stated, dict[str, str]()
         self._last_states, self._topics = last_states or LastStates({}), TopicIndex()
         self._agenda, self._stirred = Agenda(), dict[str, None]()
         self.shelves, self._origin = shelves, origin
@@ -221,7 +221,7 @@ class StreamTable:
 
     def _add(self, stream: LiveStream) -> Changes:
         self.watched[stream.name] = stream
-        stream.named.configure(self.config_of(stream), functools.partial(self._units, stream.name))
+        stream.named.configure(self.config_of(stream), functools.partial(self._stated, stream.name))
         self._measure(stream)
         self.pack([stream.name])
         stream.cover(self._shelved_until(stream))
@@ -241,13 +241,13 @@ class StreamTable:
     def _watch(self, stream: LiveStream, now: Moment) -> Changes:
         self.retired.pop(stream.name, None)
         self.watched[stream.name] = stream
-        config, units = self.config_of(stream), functools.partial(self._units, stream.name)
+        config, stated = self.config_of(stream), functools.partial(self._stated, stream.name)
         self.misfits.pop(stream.name, None)
         if misfit := stream.misfit(config):
             self.misfits[stream.name] = f"{stream.name} keeps its earlier settings: {misfit}"
             config = stream.as_before(config)
         try:
-            lost, changes = stream.reconfigure(config, units, now)
+            lost, changes = stream.reconfigure(config, stated, now)
         except ValueError as error:
             log.warning("%s: the settings changed, so it starts anew: %s", stream.name, error)
             return self.remove(stream.name, "the settings changed", now)

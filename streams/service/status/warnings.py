@@ -1,11 +1,15 @@
 """What is amiss though nothing has failed: settings that match nothing, and lost samples."""
 
+import itertools
+import math
+
 from streams.config import Config
 from streams.service.intake import Watchlist
 from streams.service.live import StreamTable
 from streams.service.status.status import ServiceStatus
 
 MATCH_WITHIN = 10.0
+SHOWN_MISFITS = 10
 
 
 class Warnings:
@@ -18,11 +22,16 @@ class Warnings:
         self._lost_before = status.totals["lost"]
         self._tables: list[str] | None = None
         self._streams = -1
+        self._misnamed: list[str] = []
+        self._looked_at = -math.inf
 
     def review(self, listened: float) -> dict[str, str]:
         """Given for how many seconds the service has been listening."""
         patient = self._tables is None and listened < MATCH_WITHIN
         warnings = {} if patient else {text: text for text in self._unmatched()}
+        if not patient:
+            warnings |= {text.partition(" so far")[0]: text for text in self._channels(listened)}
+        warnings |= dict(itertools.islice(self._table.misfits.items(), SHOWN_MISFITS))
         if lost := self._lost():
             warnings["lost"] = (
                 f"gaps in streams' times or sequence numbers show {lost:,} lost samples: "
@@ -34,6 +43,13 @@ class Warnings:
         """The total never falls, but a stream's own count does when its samples come after all."""
         lost = self._status.totals["lost"] - self._lost_before
         return lost and min(lost, sum(state["lost"] for state in self._status.streams.values()))
+
+    def _channels(self, listened: float) -> list[str]:
+        """A channel may come at any time, so this is looked at now and then."""
+        if abs(listened - self._looked_at) >= MATCH_WITHIN * (1 + len(self._table) // 1000):
+            streams = [(s.name, s.topic, s.detector.channels) for s in self._table.watched.values()]
+            self._misnamed, self._looked_at = self._config.misnamed(streams), listened
+        return self._misnamed
 
     def _unmatched(self) -> list[str]:
         if self._tables != [] and len(self._table) != self._streams:
