@@ -72,11 +72,14 @@ class StreamConfig:
 
     def channel(self, name: str) -> ChannelSettings:
         """What all the tables that name a channel add up to, later ones over earlier ones."""
-        own, amended = _sum_of(self.channels, name), _sum_of(self.amended, name)
-        with contextlib.suppress(*[ValueError] * bool(amended)):
-            return ChannelSettings(**own | amended)
-        # The file has been changed since, and contradicts what was set.
-        return ChannelSettings(**{k: v for k, v in own.items() if k not in BOUND_UP} | amended)
+        keys = _sum_of(self.channels, name)
+        for table in (table for pattern, table in self.amended if names(pattern, name)):
+            try:
+                ChannelSettings(**keys | table)
+            except ValueError:  # what it outranks has been changed since, and contradicts it
+                keys = {key: value for key, value in keys.items() if key not in BOUND_UP}
+            keys |= table
+        return ChannelSettings(**keys)
 
     def amended_by(self, tables: Mapping[str, Mapping[str, Any]]) -> "StreamConfig":
         """By channel, and under no name for the stream itself."""

@@ -8,6 +8,7 @@ Nothing leaves until the target has taken it, so what waits is whatever has not 
 
 import collections
 import copy
+import heapq
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple, Protocol
@@ -65,7 +66,8 @@ class Dispatcher:
         self._alerts = Memory(f"alert {key}", Alert, stored)
         self._groups = Memory(f"group {key}", Group, stored)
         self._allowance = Memory(f"allowance {key}", Allowance, stored)
-        self._joinable = {group.cause: name for name, group in self._by_age()}
+        by_age = sorted(self._groups.entries.items(), key=lambda entry: entry[1].began)
+        self._joinable = {group.cause: name for name, group in by_age}
         self._streams, self._now, self._has_new_silence = streams, math.inf, True
         self._policy, self.wake_at = policy, -math.inf
 
@@ -183,9 +185,7 @@ class Dispatcher:
     def _members(self) -> dict[str, list[Alert]]:
         """By group. A group that has none left goes."""
         ended = [alert for alert in self.alerts if not alert.is_open]
-        for alert in (
-            sorted(ended, key=lambda a: a.ended)[:-MOST_ENDED] if ended[MOST_ENDED:] else ()
-        ):
+        for alert in heapq.nsmallest(len(ended) - MOST_ENDED, ended, lambda alert: alert.ended):
             self.drop(alert.incident)
             self._allowance.edit().unlisted += 1
         members = collections.defaultdict(list)
@@ -215,13 +215,11 @@ class Dispatcher:
         for name, alerts in members.items():
             if not (news := [a for a in alerts if a.since is not None and not a.deferred]):
                 continue
-            time, costs = (
-                self._due_at(self._groups.entries[name], alerts, news, gather),
-                self._costs(news),
-            )
+            time = self._due_at(self._groups.entries[name], alerts, news, gather)
+            costs = self._costs(news)
             if costs and policy.digest is None:
                 time = max(time, allowance.next_warning(policy))
-            if now < time < math.inf or (time > now and policy.digest is None):
+            if time > now and (time < math.inf or policy.digest is None):
                 self.wake_at = min(self.wake_at, time)
             elif time > now or (costs and not left):
                 allowance.deferred = allowance.deferred or now
@@ -250,12 +248,8 @@ class Dispatcher:
         is_alone = all(alert.stream == alerts[0].stream for alert in alerts)
         if is_graver or is_alone or not group.messages or not any(a.is_open for a in alerts):
             return min(times) + gather
-        is_known_outage = group.cause == SILENCE and group.messages > AT_ONCE
-        if (
-            is_known_outage
-            and self._policy.digest
-            and all(a.is_critical and a.is_open for a in news)
-        ):
+        is_outage = group.cause == SILENCE and all(a.is_critical and a.is_open for a in news)
+        if is_outage and group.messages > AT_ONCE and self._policy.digest is not None:
             return math.inf
         return min(max(times) + UPDATE, min(times) + LONGEST_UPDATE)
 
@@ -310,9 +304,6 @@ class Dispatcher:
             sum(alert.is_open for alert in related),
             self._allowance.edit().unlisted,
         )
-
-    def _by_age(self) -> list[tuple[str, Group]]:
-        return sorted(self._groups.entries.items(), key=lambda entry: entry[1].began)
 
     def _rewind(self, now: float) -> None:
         """A clock that is set back must hold nothing up."""

@@ -15,7 +15,8 @@ from streams.samples import Block
 from streams.text import CALENDAR_FROM, format_time
 from streams.topics import matches
 
-NOTE_EVERY = 300.0  # seconds, while an incident is open
+SHORTEST_STRIDE, QUIET_STRIDE = 300.0, 4 * HOUR  # with an incident open, and with none
+STALE = 1 / 32  # of the time since its last event, by which an incident's sentence may be behind
 ROOM = 30_000  # characters, as a mail or a webhook has
 
 
@@ -47,7 +48,10 @@ class Story:
 
     def stride(self, times: Floats, is_active: bool) -> int:
         """How many of these samples to judge before the sentence is next looked at."""
-        return max(int(times.searchsorted(times[0] + (NOTE_EVERY if is_active else HOUR))), 1)
+        span = min(self.first_reminder or math.inf, QUIET_STRIDE)
+        if is_active and self.events:
+            span = min(max((times[0] - self.events[-1][0]) * STALE, SHORTEST_STRIDE), HOUR)
+        return max(int(times.searchsorted(times[0] + span)), 1)
 
     def add(self, notices: Iterable[Notice]) -> None:
         for notice in notices if self.is_heard else ():

@@ -127,14 +127,11 @@ class Service:
         self._solving = stack.enter_context(contextlib.closing(Solving(table)))
         self._publisher = Publisher(self._link, store, settings, self._summarise)
         parts = router, self._session, self._flood, status, shelves, last_states, self._notifier
-        owners, receipts = (
-            [part.changes for part in (*parts, self._amendments)],
-            self._session.receipts,
-        )
+        owners = [part.changes for part in (*parts, self._amendments)]
         self._committer = Committer(
             store,
             table,
-            receipts,
+            self._session.receipts,
             settings.outlets,
             owners,
             self._clock,
