@@ -6,8 +6,10 @@ import importlib.util
 from pathlib import Path
 
 STATIC = Path(__file__).parent / "static"
-_SHARED = ("elements.js", "charts.js", "stream.js")
-LIVE = (*_SHARED, "client.js", "timeline.js", "overview.js", "detail.js", "live.js")
+_SHARED = ("elements.js", "stream.js", "chart.js", "marks.js", "charts.js")
+_OVERVIEW = ("incidents.js", "silences.js", "timeline.js", "tree.js", "overview.js")
+_DETAIL = ("heading.js", "settings.js", "limit.js", "why.js", "related.js", "detail.js")
+LIVE = (*_SHARED, "client.js", "dialog.js", "actions.js", *_OVERVIEW, *_DETAIL, "live.js")
 REPORT = (*_SHARED, "report.js")
 
 

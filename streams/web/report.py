@@ -31,4 +31,4 @@ def write_report(
 
 
 def _brief(event: dict[str, Any]) -> dict[str, Any]:
-    return {key: event[key] for key in ("event", "time", "note")}
+    return {key: event.get(key) for key in ("event", "time", "note", "priority")}

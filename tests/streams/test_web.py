@@ -1,18 +1,15 @@
 """The page, its API and the report, in a real browser."""
 
 import json
-import os
-import shutil
 import signal
 import time
 import urllib.error
 import urllib.request
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.rig import free_port, pour, until
@@ -20,82 +17,9 @@ from detector import Detector
 from streams.replay.sketch import Sketch
 from streams.samples import Block
 from tests.detector.signals import process
+from tests.streams.browser import NOTE_WRITTEN, await_written, drag, look, painted
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
-
-@pytest.fixture
-def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=FLAGS).new_page(
-            locale="en-GB"
-        )
-        page.errors = []
-        page.on(
-            "console", lambda message: message.type == "error" and page.errors.append(message.text)
-        )
-        for event in ("pageerror", "dialog"):
-            page.on(event, lambda error: page.errors.append(error))
-        yield page
-
-
-def look(page, name):
-    """Check both widths, and keep pictures of them if TAILFENCE_SCREENSHOTS names a folder."""
-    for width, height in ((390, 800), (1280, 800)):
-        page.set_viewport_size({"width": width, "height": height})
-        until(
-            lambda width=width: page.evaluate("document.documentElement.scrollWidth") <= width, 10
-        )
-        if folder := os.environ.get("TAILFENCE_SCREENSHOTS"):
-            page.wait_for_timeout(300)
-            page.screenshot(path=Path(folder, f"{name}-{width}.png"), full_page=True)
-    assert page.errors == []
-    assert page.locator("img").count() == 0
-
-
-PAINTED = """() => {
-  const canvas = document.querySelector("canvas");
-  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  const near = (a, b) => a.every((part, i) => Math.abs(part - b[i]) < 12);
-  const parts = (hex) => (hex.length < 6 ? "#ffffffff" : hex.padEnd(9, "f")).match(/\\w\\w/g).map((h) => parseInt(h, 16));
-  return ["value", "band", "shade", "labelled"].filter((hue) => {
-    const wanted = parts(colour(hue).trim());
-    for (let i = 0; i < data.length; i += 4) if (near(wanted, data.subarray(i, i + 4))) return true;
-  });
-}"""
-
-
-NOTE_WRITTEN = """{
-  window.written = [];
-  const { fillText } = CanvasRenderingContext2D.prototype;
-  CanvasRenderingContext2D.prototype.fillText = function (text, ...place) {
-    written.push(text);
-    fillText.call(this, text, ...place);
-  };
-}"""
-
-
-def painted(page):
-    """The colours that the first chart shows."""
-    return set(page.evaluate(PAINTED))
-
-
-def drag(page, start, end):
-    (chart := page.locator(".u-over").first).scroll_into_view_if_needed()
-    box = chart.bounding_box()
-    for share, press in ((start, page.mouse.down), (end, page.mouse.up)):
-        page.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2, steps=3)
-        press()
 
 
 def get(port, path, method="GET", data=None, **headers):
@@ -105,6 +29,10 @@ def get(port, path, method="GET", data=None, **headers):
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         return error.code, error.read().decode()
+
+
+def ask(port, route):
+    return json.loads(get(port, f"/api/{route}")[1])
 
 
 def test_the_page_follows_a_stream_from_warm_up_to_incident(page, broker, client, service):
@@ -123,11 +51,11 @@ def test_the_page_follows_a_stream_from_warm_up_to_incident(page, broker, client
         look(page, name)
     client.send("plant/0 first by name", 1)
     client.send(stream, *feed[1460:])
-    expect(page.locator("nav a")).to_have_text(
+    expect(page.locator("nav .stream")).to_contain_text(
         [f"{MARKUP}incident", "0 first by namelearning, 499 samples left"]
     )
     page.get_by_placeholder("Find a stream").fill("IMG")
-    expect(page.locator("nav a")).to_have_count(1)
+    expect(page.locator("nav .stream")).to_have_count(1)
     page.locator(".attention a").click()
     expect(page.locator(".sentence")).to_contain_text(f"{MARKUP} is ")
     expect(page.locator(".chart h3").first).to_have_text(MARKUP)
@@ -215,10 +143,10 @@ def test_states_are_labelled_spans(page, client, service, cli, tmp_path):
         page.goto(f"http://127.0.0.1:{port}/")
         page.locator(".attention a", has_text=f"robot/{name}").click()
         expect(page.locator(".sentence")).to_contain_text("mode is jammed")
-        until(lambda: {"docked", "jammed"} <= set(page.evaluate("written")))
+        await_written(page, "docked", "jammed")
         look(page, f"states-{name}")
     page.goto((tmp_path / "r.html").as_uri())
-    until(lambda: {"docked", "off"} <= set(page.evaluate("written")))
+    await_written(page, "docked", "off")
     expect(page.locator(".key.states span")).to_have_text(
         ["cleaning", "docked", "jammed", "off", "on"]
     )
@@ -321,6 +249,10 @@ def test_the_report(page, cli, tmp_path):
             tmp_path / "r.html",
             "--label",
             "broken",
+            "--unit",
+            "<b>bar</b>",
+            "--title",
+            "<i>Rig</i>",
             "--jobs",
             1,
         ).status
@@ -334,9 +266,11 @@ def test_the_report(page, cli, tmp_path):
     for text in (
         f"Channels used: {MARKUP}, flow.",
         "Not used: remark (text).",
-        f"{MARKUP} is 500; it is usually",
+        f"{MARKUP} is 500 <b>bar</b>; it is usually",
     ):
         expect(page.get_by_text(text)).to_be_visible()
+    expect(page.locator("h2").first).to_have_text("<i>Rig</i> run")
+    expect(page.locator(".chart h3").first).to_have_text(f"{MARKUP} (<b>bar</b>)")
     assert (
         page.evaluate("(name) => Math.max(...summary.streams[0].pictures.channels[name])", MARKUP)
         == 500

@@ -14,29 +14,23 @@ async function request(path, options = {}) {
 
 const get = (route, query) => request(`${route}?${new URLSearchParams(query)}`);
 
+const complaint = (error) => (error instanceof TypeError ? "The service does not answer" : error.message);
+
 const outcome = having(element("p", "outcome"), { role: "status", hidden: true });
 
-// Carry out a command, and say what came of it.
-async function act(command) {
-  try {
-    const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(command) };
-    const { done } = await request("command", options);
-    having(outcome, { textContent: `${command.stream}: ${done}`, className: "outcome", hidden: false });
-  } catch (error) {
-    const text = error instanceof TypeError ? "The service does not answer" : error.message;
-    having(outcome, { textContent: text, className: "outcome trouble", hidden: false });
-  }
+function announce(text, className = "") {
+  having(outcome, { textContent: text, className: `outcome ${className}`, hidden: false });
   clearTimeout(outcome.timer);
   outcome.timer = setTimeout(() => (outcome.hidden = true), 8000);
   refresh();
 }
 
-function shelving(stream, note = () => "") {
-  const lengths = { "Shelve for…": "", "1 hour": "1h", "8 hours": "8h", "1 day": "1d", "1 week": "1w" };
-  const select = element("select", "", Object.entries(lengths).map(([text, value]) => new Option(text, value)));
-  select.onchange = () => {
-    act({ command: "shelve", stream, duration: select.value, note: note() });
-    select.value = "";
-  };
-  return having(select, { ariaLabel: `Shelve ${stream}` });
+// Returns what was done, in words, and throws if it was refused.
+async function send(command) {
+  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(command) };
+  return `${command.stream}: ${inLocalTime((await request("command", options)).done)}`;
 }
+
+// Say what comes of some work.
+const attempt = (work) => work.then(announce, (error) => announce(complaint(error), "trouble"));
+const act = (command) => attempt(send(command));

@@ -7,14 +7,18 @@ const BEFORE = 300, AFTER = 100; // samples around an incident
 class Detail {
   constructor(name, key) {
     Object.assign(this, { name, key, look: key ? "Incident" : "Latest", channels: CHANNELS });
-    [this.top, this.actions, this.looks, this.below, this.lists, this.figures, this.events] = Array.from({ length: 7 }, () => element("div"));
+    [this.top, this.actions, this.legend, this.looks, this.below, this.lists, this.figures, this.events] = Array.from({ length: 8 }, () => element("div"));
     this.note = having(element("input"), { placeholder: "Note", ariaLabel: "Note", maxLength: 1000, hidden: true });
-    this.charts = new Charts((span) => ((this.zoomed = span), refresh()));
+    this.why = new Why(key);
+    const zoom = (span) => this.lookAt({ zoomed: span });
+    const ask = (click) => this.why.ask(click, this.control);
+    this.charts = new Charts({ zoom, ask });
+    this.related = new Related(zoom, ask);
     this.actions.className = "actions";
-    this.plots = element("section", "card", element("div", "title", chartKey(), this.looks), this.charts.channels, this.below);
+    this.plots = element("section", "card plots", element("div", "title", this.legend, this.looks), this.charts.channels, this.below);
     this.more = element("details", "card", element("summary", "", "Details"), this.figures, this.charts.score, this.events);
-    this.node = element("main", "detail",
-      element("section", "card", this.top, element("div", "controls", this.note, this.actions)), this.plots, this.lists, this.more);
+    this.node = element("main", "detail", element("section", "card", this.top, element("div", "controls", this.note, this.actions)),
+      this.plots, this.related.node, this.lists, this.more);
   }
 
   get query() {
@@ -31,19 +35,32 @@ class Detail {
     ]);
     if (!stream) return () => this.showGone(incident);
     const blamed = (incident ?? incidents[0])?.channels.map((channel) => channel.name) ?? [];
-    const names = [...new Set([...blamed, ...channelsOf(stream)])].slice(0, this.channels);
+    const watched = [...new Set([...blamed, ...channelsOf(stream)])].filter((channel) => !given(stream, channel).ignore);
+    const names = watched.slice(0, this.channels);
     const span = this.span(incident, stream);
     const asked = [["name", name], ["points", 2000], ...Object.entries(span), ...names.map((each) => ["channel", each])];
     const history = await this.history(asked, stream.samples);
     return () => {
-      fill(this.top, heading(name, stream, incident));
-      this.showActions(service.control, stream, incident ?? incidents.find(({ end }) => end == null));
-      this.showCharts(stream, incident, incidents, history, names);
+      const open = incidents.find(({ end }) => end == null);
+      this.control = service.control;
+      this.plots.hidden = this.more.hidden = false;
+      fill(this.top, incident ? incidentHeading(incident, stream) : streamHeading(stream, open), untold(stream, this.control), remarks(stream));
+      this.showActions(stream, incident ?? open);
+      this.showCharts(stream, incident, names.map((channel) => trace(stream, channel, history, shadesOf(incidents, history))));
+      this.showBelow(history, watched.length - names.length);
+      const settings = settingsRows(stream, names, this.control);
       fill(this.lists, incident && card("What happened", incident.events.map(eventRow)),
-        incidents.length > +!!incident && card("Its incidents", incidents.slice(0, 50).map((each) => incidentRow(each, false))));
+        incidents.length > +!!incident && card("Its incidents", incidents.slice(0, 50).map((each) => incidentRow(each, false))),
+        settings.length > 0 && card("Settings", settings));
       fill(this.figures, figures(stream));
       fill(this.events, element("h3", "", "Latest events"), stream.events.reverse().map(eventRow));
     };
+  }
+
+  lookAt(choice) {
+    Object.assign(this, choice);
+    this.why.close();
+    refresh();
   }
 
   span(incident, { period }) {
@@ -70,40 +87,33 @@ class Detail {
 
   showGone(incident) {
     const text = incident ? "Its stream is no longer watched." : `There is no such ${this.key ? "incident in the history" : "stream"}.`;
-    fill(this.top, incident ? heading(incident.stream, null, incident) : link({}, "back", "All streams"), element("p", "faint", text));
+    fill(this.top, incident ? incidentHeading(incident, null) : back(), element("p", "faint", text));
     fill(this.lists, incident && card("What happened", incident.events.map(eventRow)));
     fill(this.actions);
-    this.note.hidden = this.plots.hidden = this.more.hidden = true;
+    this.note.hidden = this.plots.hidden = this.related.node.hidden = this.more.hidden = true;
   }
 
-  showActions(control, { stream, shelved_until: shelved }, incident) {
-    this.note.hidden = !control;
-    if (!control) return fill(this.actions, element("span", "faint", "Read-only: --http-control lets this page act."));
+  showActions(stream, incident) {
+    this.note.hidden = !this.control;
     const note = () => [this.note.value, (this.note.value = "")][0];
-    const order = (text, command, more, className) => having(button(text, () => act({ command, stream, note: note(), ...more }), className), { value: more.incident ?? "" });
-    const surely = (text, command, question) => button(text, () => confirm(question) && act({ command, stream, note: note() }));
-    const label = (text, word) => order(text, "label", { label: word, incident: incident.incident });
-    const teachable = incident && incident.kind !== "silent";
-    fill(this.actions,
-      incident && incident.end == null && order(incident.acknowledged ? "Add the note" : "Acknowledge", "ack", {}, "first"),
-      teachable && (incident.label ? label("Undo the label", "none") : [label("This was normal", "normal"), label("This was a fault", "fault")]),
-      shelved ? order("Unshelve", "shelve", { duration: "off" }) : shelving(stream, note),
-      surely("Relearn", "relearn", `Drop all that was learned of ${stream}, and learn anew?`),
-      surely("Forget", "forget", `Remove ${stream}, with its model, its labels and its samples?`));
+    fill(this.actions, this.control ? actions(stream, incident, note) : element("span", "faint", "Read-only: --http-control lets this page act."));
   }
 
-  showCharts(stream, incident, incidents, history, names) {
-    this.plots.hidden = this.more.hidden = false;
+  showCharts(stream, incident, traces) {
     const looks = [...(incident ? ["Incident"] : []), "Latest", ...Object.keys(LOOKS)];
-    fill(this.looks, choices(looks, !this.zoomed && this.look, (look) => (Object.assign(this, { look, zoomed: null }), refresh())));
-    const shades = incidents.map(({ start, end }) => ({ start, end, hue: "shade" }));
-    const states = Object.fromEntries(Object.entries(history.states).filter(([name]) => Object.hasOwn(stream.states, name)));
-    // A state holds after its last sample, so the chart goes on to the present, or to the incident's end.
+    fill(this.looks, choices(looks, !this.zoomed && this.look, (look) => this.lookAt({ look, zoomed: null })));
+    fill(this.legend, chartKey(traces, "Click or tap a time to ask why it was told, or not."));
+    const last = traces[0]?.time.at(-1);
+    this.charts.channels.hidden = last == null;
+    // A state holds after its last sample and a silence has none, so the chart goes on to the present, or to the incident's end.
+    const goesOn = stream.silent || traces.some(({ spans }) => spans);
     const isPast = this.look === "Incident" && incident?.end != null;
-    const held = isPast ? incident.end : history.time.at(-1) + Date.now() / 1000 - seconds(stream.last_seen);
-    this.charts.show(history, names, shades, this.zoomed, states, Object.keys(states).length && held ? held : -Infinity);
-    this.charts.channels.hidden = !history.time.length;
-    const hidden = channelsOf(stream).length - names.length;
+    const until = isPast ? incident.end : goesOn && last + Date.now() / 1000 - seconds(stream.last_seen);
+    this.charts.show(traces, this.zoomed, until || -Infinity);
+    if (incident && traces.length && this.charts.span) this.related.update(incident, traces[0], this.charts.span, [this.look, this.zoomed]);
+  }
+
+  showBelow(history, hidden) {
     fill(this.below,
       !history.time.length && element("p", "faint", "No sample of this time is in the history."),
       history.thinned && element("p", "faint", "Each point shows the extremes of several samples."),
@@ -111,23 +121,9 @@ class Detail {
   }
 }
 
-const channelsOf = (stream) => [...new Set([...stream.channels, ...Object.keys(stream.states)])];
-const card = (title, rows) => element("section", "card", element("h2", "", title), rows);
-
-function heading(name, stream, incident) {
-  const title = element("div", "title", incident ? link({ stream: name }, "name", name) : element("h2", "", name), stream && badge(stream));
-  const remarks = [
-    stream?.shelved_until && `Shelved until ${briefly(stream.shelved_until)}.`,
-    ...(stream?.notes ?? []).map((note) => `Note: ${note}.`),
-  ].filter(Boolean).map((text) => element("p", "faint", text));
-  if (!incident) return [link({}, "back", "All streams"), title, ...remarks];
-  const { start, end, label } = incident;
-  const facts = [
-    end == null ? `Open since ${briefly(start)}.` : `From ${briefly(start)}, for ${lasting(end - start)}.`,
-    end == null && incident.acknowledged && "Acknowledged.",
-    label === "normal" && "Labelled normal: the like of it stays quiet.",
-    label === "fault" && "Labelled a fault: the like of it is always told.",
+function shadesOf(incidents, { withheld }) {
+  return [
+    ...incidents.map(({ start, end }) => ({ start, end, hue: "shade" })),
+    ...withheld.map(({ from, to }) => ({ start: from, end: to, hue: "withheld" })),
   ];
-  return [link({}, "back", "All streams"), title, element("h2", "sentence", sentence(incident)),
-    element("p", "", facts.filter(Boolean).join(" ")), ...remarks];
 }

@@ -14,14 +14,21 @@ const having = (node, properties) => Object.assign(node, properties);
 const button = (text, onclick, className = "") => having(element("button", className, text), { onclick });
 const link = (query, className, ...children) =>
   having(element("a", className, ...children), { href: `#${new URLSearchParams(query)}` });
+const card = (title, ...children) => element("section", "card", element("h2", "", title), ...children);
 
-// Nodes that have not changed stay, and with them the focus, the selection and a click under way.
+// A channel may be called "constructor".
+const entry = (record, key) => (record && Object.hasOwn(record, key) ? record[key] : undefined);
+
+// Nodes stay where they can, and with them the focus, the selection and a click under way. So two
+// buttons that look alike and act differently must differ in their `value`.
 function fill(parent, ...children) {
   const fresh = [...element("div", "", ...children).childNodes];
   fresh.forEach((node, place) => {
     const old = parent.childNodes[place];
     if (!old) parent.append(node);
-    else if (!old.isEqualNode(node)) old.replaceWith(node);
+    else if (old.isEqualNode(node)) return;
+    else if (node.nodeName !== "BUTTON" && old.cloneNode().isEqualNode(node.cloneNode())) fill(old, [...node.childNodes]);
+    else old.replaceWith(node);
   });
   while (parent.childNodes.length > fresh.length) parent.lastChild.remove();
 }
@@ -44,6 +51,8 @@ function short(value, digits = 4) {
   return extreme ? rounded.toExponential() : String(rounded);
 }
 
+const amount = (value, unit) => short(value, 8) + (unit && value != null ? ` ${unit}` : "");
+
 function when(time) {
   const at = seconds(time);
   return at >= CALENDAR_FROM ? new Date(1000 * at).toLocaleString("sv") : short(at, 9);
@@ -56,6 +65,9 @@ function briefly(time) {
   const clock = date.toLocaleTimeString("en-GB", { hour: "2-digit", minute: "2-digit" });
   return date.toDateString() === new Date().toDateString() ? clock : `${day} ${clock}`;
 }
+
+// The service writes the end of a shelving in UTC.
+const inLocalTime = (text) => text?.replace(/until (\d{4}-\d\d-\d\dT[\d:.]+Z)/, (_, time) => `until ${briefly(time)}`);
 
 function lasting(span) {
   const [size, unit] = [[86400, "days"], [3600, "h"], [60, "min"]].find(([size]) => span >= 2 * size) ?? [1, "s"];

@@ -15,7 +15,7 @@ function showBanner(...parts) {
 
 function showService(service) {
   const troubles = [...service.troubles, ...(service.flood ? ["a flood of incidents"] : [])];
-  showBanner(element("span", "", some(service.total, "stream")), tally(service.conditions),
+  showBanner(element("span", "", some(service.total, "stream")), tally(service.conditions, ""),
     troubles.map((trouble) => element("span", "trouble", trouble)), element("span", "faint broker", service.broker));
   const open = (service.conditions.incident ?? 0) + (service.conditions.silent ?? 0);
   document.title = open ? `(${open}) tailfence` : "tailfence";
@@ -33,7 +33,7 @@ async function refresh() {
   } catch (error) {
     if (mine !== turn) return;
     token.hidden = !(error instanceof Refusal);
-    const text = error instanceof TypeError ? "The service does not answer: this is the last that was seen" : error.message;
+    const text = complaint(error) + (error instanceof TypeError ? ": this is the last that was seen" : "");
     showBanner(element("span", "trouble", text));
   }
   setTimeout(() => mine === turn && refresh(), document.hidden ? 10 * EVERY_MS : EVERY_MS);
@@ -42,9 +42,11 @@ async function refresh() {
 function follow() {
   const asked = new URLSearchParams(location.hash.slice(1));
   const before = view;
+  document.querySelector("dialog")?.close();
   view = asked.has("stream") || asked.has("incident") ? new Detail(asked.get("stream"), asked.get("incident")) : overview;
   before.node.replaceWith(view.node);
   scrollTo(0, 0);
+  if (view === overview) overview.tree.narrow(asked.get("condition"), asked.get("under") ?? "");
   refresh();
 }
 

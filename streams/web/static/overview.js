@@ -1,43 +1,42 @@
-// What the page opens on: what needs attention, what has happened, and the streams by topic level.
+// What the page opens on: what needs attention, what has happened, and the streams.
 
 const SPANS = { "1 h": 3600, "6 h": 21600, "24 h": 86400, "7 d": 604800, "30 d": 2592000, All: Infinity };
 const ROWS = 5;
-const ENTRIES = 50;
 
 class Overview {
   constructor() {
-    [this.attention, this.spans, this.lanes, this.past, this.list, this.remarks] = Array.from({ length: 6 }, () => element("div"));
-    this.search = having(element("input"), { type: "search", placeholder: "Find a stream", ariaLabel: "Find a stream", oninput: refresh });
+    [this.attention, this.spans, this.lanes, this.past, this.remarks] = Array.from({ length: 5 }, () => element("div"));
+    this.tree = new Tree();
     this.node = element("main", "overview",
       element("div", "column",
         element("section", "card attention", element("h2", "", "Needs attention"), this.attention, this.remarks),
         element("section", "card past", element("div", "title", element("h2", "", "Timeline"), this.spans), this.lanes, this.past)),
-      element("section", "card", element("h2", "", "Streams"), this.search, element("nav", "", this.list)));
-    this.shown = { open: ROWS, past: ROWS };
-    this.opened = new Map([["", ENTRIES]]); // each open level, with how many of its entries are shown
+      this.tree.node);
+    this.shown = new Map(); // how many rows of each list, and of each open group
   }
 
   get query() {
-    return { search: this.search.value, limit: this.search.value ? 2 * ENTRIES : 0 };
+    return this.tree.query;
   }
 
   // Returns what shows the answers, so that a late one can be dropped.
   async load(service) {
     const from = SPANS[this.span] < Infinity ? { from: service.now - SPANS[this.span] } : {};
-    const levels = [...this.opened].map(async ([under, limit]) => [under, await get("groups", { under, limit })]);
-    const [open, past, ...groups] = await Promise.all([get("incidents", { open: "" }), get("incidents", from), ...levels]);
+    const [open, past, levels] = await Promise.all([get("incidents", { open: "" }), get("incidents", from), this.tree.load(service)]);
     return () => {
       this.showAttention(service, open);
       this.showPast(service.now, past);
-      this.showStreams(service, new Map(groups));
+      this.tree.show(service, levels);
     };
   }
 
   showAttention(service, { incidents, total }) {
-    const attended = (incident) => incident.acknowledged || incident.shelved;
-    const ranked = incidents.sort((a, b) => attended(a) - attended(b) || (a.kind === "silent") - (b.kind === "silent"));
+    const rank = (each) => 4 * !isUnattended(each) + (each.members ? 1 : each.priority === "critical" ? 0 : each.kind === "silent" ? 3 : 2);
+    const ranked = withSilencesGrouped(incidents).sort((a, b) => rank(a) - rank(b));
+    const isCut = total > incidents.length;
     fill(this.attention,
-      this.rows("open", ranked, total),
+      this.rows("open", ranked, { isCut, control: service.control }),
+      isCut && element("p", "faint", `These are the newest ${count(incidents.length)} of ${count(total)}.`),
       !total && element("p", "calm", service.total ? "No incident is open." : "No sample has come yet."));
     fill(this.remarks, [
       ...service.warnings.map((warning) => `Warning: ${warning}.`),
@@ -46,7 +45,7 @@ class Overview {
     ].map((text) => element("p", "faint", text)),
     Object.entries(service.shelved_filters).map(([stream, until]) => element("p", "faint",
       `${stream} is shelved until ${briefly(until)}. `,
-      service.control && button("Unshelve", () => act({ command: "shelve", stream, duration: "off" })))));
+      service.control && having(button("Unshelve", () => act({ command: "shelve", stream, duration: "off" })), { value: stream }))));
   }
 
   showPast(now, { incidents, total }) {
@@ -57,64 +56,22 @@ class Overview {
     fill(this.spans, choices(Object.keys(SPANS), span, (name) => ((this.span = name), refresh())));
     const end = Math.max(now, ...within.map((incident) => incident.end ?? incident.start));
     const start = span === "All" ? Math.min(now - 3600, within.at(-1)?.start ?? now) : now - SPANS[span];
+    const isCut = within.length === incidents.length && total > within.length;
     fill(this.lanes, within.length ? timeline(within, start, end) : element("p", "faint", "No incident in this time."),
-      within.length === incidents.length && total > within.length &&
-        element("p", "faint", `The newest ${count(within.length)} of ${count(total)} are drawn.`));
-    const cleared = within.filter((incident) => incident.end != null);
-    fill(this.past, cleared.length > 0 && element("h3", "", "Cleared"), this.rows("past", cleared, cleared.length));
+      isCut && element("p", "faint", `The newest ${count(within.length)} of ${count(total)} are drawn.`));
+    const cleared = withSilencesGrouped(within.filter((incident) => incident.end != null));
+    fill(this.past, cleared.length > 0 && element("h3", "", "Cleared"), this.rows("past", cleared, { isCut }));
   }
 
-  rows(list, incidents, total) {
-    const shown = incidents.slice(0, this.shown[list]);
-    const more = () => ((this.shown[list] += 8 * ROWS), refresh());
-    return [...shown.map((incident) => incidentRow(incident)),
-      total > shown.length && button(`${count(total - shown.length)} more`, more, "more")];
-  }
-
-  showStreams(service, groups) {
-    if (!this.search.value) {
-      const [only, ...others] = groups.get("").entries;
-      if (only?.under && !others.length && !this.unfolded) {
-        this.unfolded = true;
-        this.toggle(only.under);
-      }
-      return fill(this.list, this.level("", groups, service.control, 0));
-    }
-    const more = service.matching - service.streams.length;
-    fill(this.list, service.streams.map((stream) => streamRow(stream, "")),
-      more > 0 && element("p", "faint", `And ${count(more)} more.`),
-      !service.matching && element("p", "faint", "No stream has that in its name."));
-  }
-
-  level(under, groups, control, depth) {
-    const { entries, total } = groups.get(under) ?? { entries: [], total: 0 };
-    const indented = (node) => (node.style.setProperty("--depth", depth), node);
-    const rows = entries.flatMap((entry) => {
-      if (!entry.under) return [indented(streamRow(entry, under))];
-      const isOpen = this.opened.has(entry.under);
-      const row = button([element("span", "name", entry.under.slice(under.length, -1) || "/"), tally(entry.conditions)],
-        () => this.toggle(entry.under), "group");
-      if (!isOpen) return [indented(having(row, { ariaExpanded: "false" }))];
-      return [indented(having(row, { ariaExpanded: "true" })),
-        control && indented(element("div", "whole", element("span", "faint", `${entry.under}#`), shelving(`${entry.under}#`))),
-        ...this.level(entry.under, groups, control, depth + 1)];
+  rows(list, incidents, options) {
+    const shown = incidents.slice(0, this.shown.get(list) ?? ROWS);
+    const more = () => (this.shown.set(list, (this.shown.get(list) ?? ROWS) + 8 * ROWS), refresh());
+    const rows = shown.flatMap((each) => {
+      if (!each.members) return [incidentRow(each)];
+      const isOpen = this.shown.has(each.incident);
+      const toggle = () => (this.shown.delete(each.incident) || this.shown.set(each.incident, 8 * ROWS), refresh());
+      return [groupRow(each, { ...options, isOpen, toggle }), isOpen && element("div", "members", this.rows(each.incident, each.members))];
     });
-    const more = () => (this.opened.set(under, 2 * entries.length), refresh());
-    return [...rows, total > entries.length && indented(button(`${count(total - entries.length)} more`, more, "more"))];
+    return [...rows, incidents.length > shown.length && having(button(`${count(incidents.length - shown.length)} more`, more, "more"), { value: list })];
   }
-
-  toggle(under) {
-    if (!this.opened.delete(under)) this.opened.set(under, ENTRIES);
-    refresh();
-  }
-}
-
-function streamRow(stream, under) {
-  return link({ stream: stream.stream }, "", element("span", "name", stream.stream.slice(under.length) || "/"), badge(stream));
-}
-
-function tally(conditions) {
-  const present = ["incident", "silent", "shelved", "learning", "ok"].filter((condition) => conditions[condition]);
-  return element("span", "tally", present.map((condition) => element("span", `badge ${condition}`,
-    condition === "incident" ? some(conditions[condition], "incident") : `${count(conditions[condition])} ${WORDS[condition]}`)));
 }

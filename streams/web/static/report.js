@@ -40,13 +40,15 @@ function drawCalibration(parent, { tail, orders }) {
   byOrder.draw([orders.map(([k]) => k), orders.map(([, threshold]) => threshold)]);
 }
 
-function drawChannels(section, details, { pictures }) {
+function drawChannels(section, details, stream) {
+  const { pictures } = stream;
   const spans = (hue) => ([start, end]) => ({ start, end, hue });
   const shades = [...pictures.labelled.map(spans("labelled")), ...pictures.incidents.map(spans("shade"))];
-  const charts = new Charts((span) => charts.show(pictures, pictures.shown, shades, span, pictures.states));
-  section.append(chartKey(...(pictures.labelled.length ? [["labelled", "labelled a fault"]] : [])), charts.channels);
+  const traces = pictures.shown.map((channel) => trace(stream, channel, pictures, shades));
+  const charts = new Charts({ zoom: (span) => charts.show(traces, span) });
+  section.append(chartKey(traces), charts.channels);
   details.append(charts.score);
-  charts.show(pictures, pictures.shown, shades, null, pictures.states);
+  charts.show(traces);
   if (pictures.tail) drawCalibration(details, pictures);
 }
 
@@ -55,7 +57,7 @@ for (const file of summary.files.filter((file) => file.error)) {
 }
 for (const stream of summary.streams) {
   const section = element("section", "card",
-    element("div", "title", element("h2", "", stream.stream), element("span", "faint", some(stream.incidents, "incident"))),
+    element("div", "title", element("h2", "", titled(stream.title, stream.stream)), element("span", "faint", some(stream.incidents, "incident"))),
     [...stream.notes, ...reading(stream)].map((note) => element("p", "faint", note)));
   const details = element("details", "", element("summary", "", "Details"), figures(stream));
   main.append(section);

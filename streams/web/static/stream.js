@@ -2,6 +2,19 @@
 
 const WORDS = { ok: "OK", learning: "learning", incident: "incident", silent: "silent", shelved: "shelved" };
 
+const settingsOf = (stream, channel) => entry(stream.settings, channel) ?? {};
+const channelTitle = (stream, channel) => settingsOf(stream, channel).title ?? channel;
+const channelsOf = (stream) => [...new Set([...stream.channels, ...Object.keys(stream.states)])];
+const critical = ({ priority }) => priority === "critical" && element("span", "badge critical", "critical");
+
+// A title, and beside it the name, unless the title has said it. A long name breaks after a slash.
+function titled(title, name) {
+  const levels = (text) => text.split("/").flatMap((level, place) => (place ? ["/", element("wbr"), level] : [level]));
+  const letters = (text) => text.toLowerCase().replace(/[\s_-]+/g, " ");
+  const isNews = title && title !== name && (name.includes("/") || !` ${letters(title)}`.endsWith(` ${letters(name)}`));
+  return element("span", "name", levels(title || name), isNews && [" ", element("small", "faint", levels(name))]);
+}
+
 function badge(stream) {
   const { condition, warmup_left: samples, warmup_left_seconds: wait } = stream;
   const left = wait ? lasting(wait) : samples && some(samples, "sample");
@@ -27,9 +40,10 @@ function figures(stream) {
   ];
 }
 
-function eventRow({ event, time, note }) {
+function eventRow({ event, time, note, priority }) {
+  const isNotice = event === "raised" || event === "worsened";
   return element("div", "event",
     element("span", "faint", when(time)),
-    element("span", event === "raised" || event === "worsened" ? "trouble" : "", event),
-    element("span", "", note));
+    element("span", isNotice ? "trouble" : "", event),
+    element("span", "", event === "shelved" ? inLocalTime(note) : note, isNotice && critical({ priority })));
 }

@@ -19,13 +19,11 @@ function lanes(incidents) {
   }
 }
 
-const sentence = (incident) => incident.note ?? `${incident.channels[0]?.name ?? "the stream"} was not as expected`;
-
 function timeline(incidents, start, end) {
   const place = (time) => +(100 * Math.min(Math.max((time - start) / (end - start), 0), 1)).toFixed(1);
   const bar = (incident, row) => {
     const state = incident.label === "normal" ? "normal" : incident.end == null ? "open" : "over";
-    const node = link({ incident: incident.incident }, `bar ${state} ${incident.kind}`);
+    const node = link({ incident: incident.incident }, `bar ${state} ${incident.kind} ${incident.priority}`);
     node.style.left = `min(${place(incident.start)}%, 100% - 6px)`;
     node.style.width = `${place(incident.end ?? end) - place(incident.start)}%`;
     node.style.setProperty("--row", row);
@@ -47,26 +45,14 @@ function timeline(incidents, start, end) {
   const step = TICKS.find((size) => (end - start) / size <= 6) ?? end - start;
   const offset = 60 * new Date(1000 * end).getTimezoneOffset();
   const ticks = [];
-  for (let time = Math.ceil((start - offset) / step) * step + offset; time < end; time += step) {
+  for (let time = Math.ceil((start - offset) / step) * step + offset; place(time) < 90; time += step) {
     const text = briefly(time);
     ticks.push(element("span", "", step < 86400 ? text.slice(-5) : text.slice(0, -6) || "today"));
     ticks.at(-1).style.left = `${place(time)}%`;
   }
   return [
     ...lanes(incidents).map(([name, own]) =>
-      element("div", "lane", having(element("span", "", name), { title: name }), track(own))),
+      element("div", "lane", having(titled(name === own[0].stream && own[0].title, name), { title: name }), track(own))),
     element("div", "lane", element("span"), element("div", "ticks faint", ticks)),
   ];
-}
-
-function incidentRow(incident, named = true) {
-  const { start, end, label } = incident;
-  const marks = [
-    end == null && !named && "open", end == null && incident.acknowledged && "acknowledged",
-    end == null && incident.shelved && "shelved", label && (label === "fault" ? "a fault" : label),
-  ];
-  return link({ incident: incident.incident }, `incident-row${end == null && !incident.acknowledged ? " urgent" : ""}`,
-    element("span", "faint", end == null ? `since ${briefly(start)}` : `${briefly(start)}, ${lasting(end - start)}`),
-    element("span", "", named && element("strong", "", incident.stream), sentence(incident),
-      marks.filter(Boolean).map((word) => element("span", "badge", word))));
 }
