@@ -44,11 +44,18 @@ def fleet(folder: Path, rng: np.random.Generator, slowed: bool) -> dict[str, tup
         period = max(own, SHORTEST_PERIOD, slowed * SPAN / len(rows))
         count, step = int(SPAN / period), 1 if slowed else round(period / own)
         first = rng.integers(len(rows) - count * step if count * step < len(rows) else len(rows))
-        stretch = rows[(first + step * np.arange(count)) % len(rows)]
+        laps, places = np.divmod(first + step * np.arange(count), len(rows))
+        stretch = rows[places] + laps[:, None] * _lap(rows)
         column = rng.choice(lively(stretch, stretch[:1]) or [0])
         offsets = rng.uniform(0, period) + period * np.arange(count)
         streams[f"site/area{number % 20}/sensor{number}"] = START + offsets, stretch[:, column]
     return streams
+
+
+def _lap(rows: np.ndarray) -> np.ndarray:
+    """A total goes on from where it ended."""
+    is_total = (np.diff(rows, axis=0) < 0).mean(axis=0) < 1e-3
+    return np.nan_to_num(is_total * (rows[-1] - rows[0]))
 
 
 def with_faults(streams: dict, rng: np.random.Generator) -> tuple[dict, dict[str, tuple]]:

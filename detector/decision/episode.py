@@ -70,6 +70,7 @@ class Episode(State):
 
     While a value holds, a tick counts as a sample. Of real ones it has had so many `samples`, and
     been back for `samples_back`. The last seldom seen state that it was in had this `slot`.
+    It `was_critical` if this or an earlier episode of the channel made an incident so.
     """
 
     phase: Phase = Phase.NONE
@@ -88,6 +89,7 @@ class Episode(State):
     repeats: float = 0.0  # of a frozen sensor's reading, when it first alarmed
     told: float = 0.0
     least: float = 1.0
+    was_critical: bool = False
     worst: Symptom = dataclasses.field(default_factory=Symptom)
     mark: Mark = dataclasses.field(default_factory=Mark)
     present: Symptom = derived()

@@ -1,9 +1,9 @@
 """Which trouble that is told is critical. Healthy streams must all but never bring any."""
 
 from detector.compiled import compiled, subroutine
-from detector.constants import FAR, FEWEST_DAYS, GROSS, PROFILE, YOUNG
+from detector.constants import FAR, FEWEST_DAYS, GROSS, LIFELONG, PROFILE, YOUNG
 from detector.decision.episode import Episode
-from detector.novelty import Novelty
+from detector.novelty import Novelty, Readings
 from detector.times import DAY
 
 
@@ -20,20 +20,38 @@ def is_critical(k: int, episode: Episode, is_news: bool, novelty: Novelty | None
     if novelty.has_state(k):
         unseen = novelty.durations.unseen
         return bool(unseen.is_hazard[k] > 0 and unseen.severity[k] > 0)
-    return novelty.level.severity[k] > 0 and _is_gross(k, novelty)
+    is_out = novelty.level.severity[k] > 0
+    return is_out and _is_gross(k, novelty) and not _is_excusable(k, episode, novelty)
 
 
 @compiled
 def _is_gross(k: int, novelty: Novelty) -> bool:
-    """Not in a stream's first days, nor a glitch that has come before, nor a first start."""
     readings, days = novelty.readings, novelty.readings.states.now / DAY
-    value, span, step = readings.value[k], readings.span(k), readings.resolution[k]
     if days < FEWEST_DAYS and readings.count[k] < YOUNG:
         return False
-    if novelty.level.is_repeated(k) and not readings.is_far[k]:
-        return False
-    if 0 <= readings.low[k] <= step < value and span <= GROSS * GROSS * step:  # it has only idled
-        return False
-    beyond = max(value - readings.high[k], readings.low[k] - value)
-    is_far = days > PROFILE and beyond > FAR * (span + readings.least(k))
+    is_far = days > PROFILE and _beyond(k, readings) > FAR * (readings.span(k) + readings.least(k))
     return bool(is_far or novelty.level.severity[k] > GROSS)
+
+
+@compiled
+def _is_excusable(k: int, episode: Episode, novelty: Novelty) -> bool:
+    """Far out as it is, healthy equipment does the same."""
+    readings, level = novelty.readings, novelty.level
+    value, span, step = readings.value[k], readings.span(k), readings.resolution[k]
+    if value < 0 and readings.is_total[k]:  # the meter was replaced or set back
+        return True
+    if 0 <= readings.low[k] <= step < value and span <= GROSS * GROSS * step:  # its first start
+        return True
+    if level.is_repeated(k) and not readings.is_far[k]:  # a glitch that has come before
+        return True
+    if episode.age > LIFELONG * readings.count[k]:  # it has been out for much of its short past
+        return True
+    # The long tail of a load: it is not gross beside an earlier peak, unless that was a wild value.
+    beyond, peak = _beyond(k, readings), level.memory.earlier_peak(k, level.cell[k])
+    return not episode.was_critical and beyond - peak < span + peak and peak < GROSS * beyond
+
+
+@compiled
+def _beyond(k: int, readings: Readings) -> float:
+    value = readings.value[k]
+    return max(value - readings.high[k], readings.low[k] - value)  # type: ignore[no-any-return]

@@ -8,6 +8,7 @@ a time T, with S the greatest severity in it,
     notices < T / interval + (1 + log(S / INSIDE) / log STEP) + (1 + log S / log REPEAT_STEP)
 
 and what has been forgiven. Under the paper's rule every notice counts as a repeat.
+Limits, labelled faults, silences and the rise of an incident's priority are outside the budget.
 """
 
 import math

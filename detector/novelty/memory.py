@@ -96,6 +96,15 @@ class Memory(State):
         return count
 
     @subroutine
+    def earlier_peak(self, j: int, cell: int) -> float:
+        """How far beyond its edge a cell has been, apart from the latest blocks that all were."""
+        edge, peak, has_been_back = self.edge[j, cell], 0.0, False
+        for i in range(BLOCKS - 1, -1, -1):
+            has_been_back |= self.maxima[j, cell, i] <= edge + self.margin[j, cell]
+            peak = max(peak, self.distance(self.maxima[j, cell, i], edge) * has_been_back)
+        return peak
+
+    @subroutine
     def review_range(self, j: int, first: int, share: float, least: float, caution: float) -> None:
         """Of two cells. Gross is further beyond a range than it is wide."""
         highs, lows = np.zeros(BLOCKS), np.zeros(BLOCKS)

@@ -45,13 +45,14 @@ class Readings(State):
     step: Vector = derived()
     jump: Vector = derived()
     is_far: Vector = derived()
+    is_total: Vector = derived()
     time: float = derived(math.nan)
     is_sample: bool = derived(False)
     ticks: float = derived(1.0)
 
     def __post_init__(self) -> None:
         self.value, self.step = np.full((2, len(self.count)), math.nan)
-        self.jump, self.is_far = np.zeros((2, len(self.count)))
+        self.jump, self.is_far, self.is_total = np.zeros((3, len(self.count)))
 
     @classmethod
     def blank(cls, judged: Floats, slots: int) -> Self:
@@ -84,6 +85,7 @@ class Readings(State):
         for j in range(len(self.count)):
             self.value[j] = value = totals.values[j] if self.judged[j] else math.nan
             self.absent[j] = self.absent[j] + 1 if math.isnan(value) else 0.0
+            self.is_total[j] = totals.is_total[j]
             if not self.absent[j]:
                 self._take(j, value, abs(totals.last[j] if totals.is_total[j] else value))
 

@@ -141,7 +141,8 @@ def status(stream: Stream) -> Status:
     settings, evidence, audit = stream.settings, stream.incidents.evidence, stream.audit
     live = stream.threshold.live if stream.fit else None
     rate = None if isinstance(settings.rate, str) else settings.rate
-    certified_in, is_silent = None, bool(stream.silence and stream.silence.is_open)
+    is_active = bool(stream.incidents.raised or (stream.silence and stream.silence.is_open))
+    certified_in = None
     if live is not None and live.scores.blocks:
         rate = live.rate
         certified_in = None if settings.freeze and not live.certified else live.certified_in
@@ -150,7 +151,7 @@ def status(stream: Stream) -> Status:
         certified_in = needed - stream.collection.count
     return Status(
         state=STATES[stream.state_code],
-        active=bool(stream.incidents.raised or is_silent),
+        active=is_active,
         samples=stream.pace.samples,
         judged=evidence.judged,
         alarms=evidence.alarms,
@@ -165,11 +166,7 @@ def status(stream: Stream) -> Status:
         period=_known(stream.pace.period),
         notes=tuple(_caveats(stream)),
         reason=REASONS[stream.decision.reason],
-        priority=stream.incidents.priority
-        if stream.incidents.raised
-        else "warning"
-        if is_silent
-        else None,
+        priority=stream.incidents.priority if is_active else None,
     )
 
 

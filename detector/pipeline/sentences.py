@@ -13,7 +13,7 @@ from detector.constants import SPAN
 from detector.measures import Measure
 from detector.novelty import FEATURES, MEDIAN_LAG, Kind
 from detector.pipeline.stream import Stream
-from detector.prepare import is_word
+from detector.prepare import BURST, is_word
 from detector.times import duration, samples_long
 from detector.verdicts import Blame, Event
 from detector.wording import Caption, Finding
@@ -49,9 +49,7 @@ def of_alarm(stream: Stream, fired: Measure, blamed: Blame) -> str:
     while fired.kind == "anomaly" and _look_alike(said, blamed):
         said = said.finer()
     finding, novelty = fired.describe(blamed, said), stream.novelty
-    if (
-        novelty and finding.usual and novelty.level.severity[k] > 0
-    ):  # a range says more than a model
+    if novelty and finding.usual and novelty.level.severity[k] > 0:  # plainer than the model's
         finding = finding._replace(usual=f"it is usually {novelty.level.familiar_range(k, said)}")
     return _plainer(stream, k) + _sentence(stream, k, said, finding)
 
@@ -103,7 +101,7 @@ def _course(stream: Stream, k: int, said: Caption, finding: Finding) -> str:
     if not (episode.is_open() and episode.age > 1):
         return ""
     now, worst = _value(stream, k, as_judged=True), episode.extreme
-    length = f", for {samples_long(episode.age, stream.period)}"
+    length = f", for {samples_long(episode.age, _period(stream))}"
     if not (finding.present.startswith(f"is {said.amount(now)}") and abs(worst) < HUGE):
         return length
     if said.number(worst) != said.number(now):
@@ -126,7 +124,7 @@ def _finding(stream: Stream, k: int, said: Caption) -> Finding:
         return Finding(now, before)
     feature, readings = novelty.features[episode.present.feature], novelty.readings
     if episode.present.severity and feature is not novelty.trouble and not is_away:
-        return feature.describe(readings, k, said, stream.period)
+        return feature.describe(readings, k, said, _period(stream))
     if _has_state(stream, k) or math.isnan(readings.span(k)):
         return Finding(now)
     if is_away and readings.low[k] <= readings.earlier[k, 0] <= readings.high[k]:
@@ -152,7 +150,7 @@ def _plainer(stream: Stream, k: int) -> str:
     if _rank(stream, j)[0] < len(PLAIN):
         said = _caption(stream, j, as_judged=True)
         return f"{said.title} {_finding(stream, j, said).present}, and "
-    states, lately = novelty.readings.states, SPAN * stream.period
+    states, lately = novelty.readings.states, SPAN * _period(stream)
     moved = [j for j in range(len(stream.channels)) if states.has(j) and states.switches[j]]
     j = min(moved, key=states.stay, default=k)
     if j == k or not 0 < states.stay(j) <= lately:
@@ -177,9 +175,8 @@ def _caption(stream: Stream, k: int, as_judged: bool = False) -> Caption:
         latest += (latest[0] - earlier if _is_total(stream, k) else earlier).tolist()
     said = said.with_digits_of(latest, span)
     if as_judged and _is_total(stream, k):
-        step = f" in {duration(stream.period)}" * (
-            stream.period > 0 and not stream.hold.on_change.is_so
-        )
+        period = math.nan if stream.hold.on_change.is_so else _period(stream)
+        step = f" in {duration(period)}" if period > 0 else ""
         return dataclasses.replace(said, title=f"the rise of {said.title}{step}")
     return said
 
@@ -197,6 +194,15 @@ def _value(stream: Stream, k: int, as_judged: bool) -> float:
             stream.novelty.readings.earlier[k, 0] if stream.novelty else stream.totals.values[k]
         )
     return float(stream.hold.row[k])
+
+
+def _period(stream: Stream) -> float:
+    """A warm-up has no pace yet. A gap spoils the mean step or the last one, but seldom both."""
+    novelty, hold = stream.novelty, stream.hold
+    if stream.fit or stream.period > 0 or not novelty or hold.is_step or math.isnan(hold.time):
+        return stream.period
+    step = min(hold.elapsed, novelty.readings.states.now / max(novelty.readings.samples - 1, 1))
+    return step if step >= BURST else math.nan
 
 
 def _look_alike(said: Caption, blamed: Blame) -> bool:

@@ -8,7 +8,7 @@ from detector.prepare.keys import Keys
 from detector.prepare.local_time import FARTHEST
 from detector.prepare.on_change import REMEMBERED, REPEATS
 from detector.prepare.order import Order
-from detector.prepare.pace import Pace
+from detector.prepare.pace import BURST, Pace
 from detector.prepare.presence import Presence
 from detector.prepare.rows import Cells, as_floats, as_row, as_rows, as_time, as_times, coded
 from detector.prepare.sample import Sample
@@ -16,6 +16,7 @@ from detector.prepare.totals import Totals
 from detector.prepare.words import LONGEST_WORD, are_words, by_code, code_of, is_present, is_word
 
 __all__ = [
+    "BURST",
     "FARTHEST",
     "LONGEST_WORD",
     "REMEMBERED",

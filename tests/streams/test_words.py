@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from detector import Detector
+from detector.detector import HostedDetector
 from detector.wording import Caption
 from streams.named.titles import title_of
 
@@ -163,6 +164,26 @@ def test_what_is_gross_is_critical_but_not_in_the_first_days_nor_a_first_start()
     assert set(priorities(with_fault(steady, 3 * DAY, 7))) == {"warning"}
     assert set(priorities(with_fault(steady, 900, 60))) == {"warning"}
     assert set(priorities(with_fault(idle, 3 * DAY, 2000))) == {"warning"}
+
+    early_peak, wild = with_fault(steady, 900, 60), with_fault(steady, 900, 65_535)
+    assert set(priorities(with_fault(early_peak, 3 * DAY, 70))) == {"warning"}
+    assert priorities(with_fault(early_peak, 3 * DAY, 200))[-1] == "critical"
+    assert priorities(with_fault(wild, 3 * DAY, 60))[-1] == "critical"
+    twice = with_fault(with_fault(steady, int(2.5 * DAY), 60), int(3.5 * DAY), 60)
+    assert priorities(twice).count("critical") == 2
+
+
+def test_a_meter_that_is_set_back_is_no_more_than_a_warning():
+    total = 1e6 + np.cumsum(5 + NOISE[: 4 * DAY].clip(-4))
+    total[3 * DAY :] -= 50_000
+    assert set(priorities(total)) == {"warning"}
+
+
+def test_lengths_are_times_in_the_warm_up_too():
+    values = 50 + NOISE[:400]
+    values[350:] += 500
+    (detector := HostedDetector(["level"])).process_many(values[:, None], 3600.0 * np.arange(400))
+    assert ", for 2.08 days" in detector.note
 
 
 def test_a_leak_is_critical_at_once(replay):
