@@ -57,7 +57,7 @@ HOLD = 4.0  # times as long as a channel was out, it may be back and still have 
 NOTABLE = 2.4  # the least severity of a repeat: a milder one may only be the edge moving on
 DEADBAND = 3.0  # of a channel's usual steps: noise seldom carries it so far back across a limit
 FAR = 2.0  # of its ranges, beyond which a channel with a week's past has a gross fault
-LIFELONG = 1 / 8  # of a channel's past: what has gone on for so long does not then turn critical
+LIFELONG = 1 / 8  # of a young channel's past: what has gone on so long does not turn critical
 
 # The budget
 STEP = 2.7  # times the bar with each notice, so that a restless stream has two or three in a row

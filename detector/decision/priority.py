@@ -36,19 +36,18 @@ def _is_gross(k: int, novelty: Novelty) -> bool:
 @compiled
 def _is_excusable(k: int, episode: Episode, novelty: Novelty) -> bool:
     """Far out as it is, healthy equipment does the same."""
-    readings, level = novelty.readings, novelty.level
+    readings, level, is_lasting = novelty.readings, novelty.level, novelty.readings.is_far[k] > 0
     value, span, step = readings.value[k], readings.span(k), readings.resolution[k]
+    beyond, peak = _beyond(k, readings), level.memory.earlier_peak(k, level.cell[k], is_lasting)
     if value < 0 and readings.is_total[k]:  # the meter was replaced or set back
         return True
-    if 0 <= readings.low[k] <= step < value and span <= GROSS * GROSS * step:  # its first start
-        return True
-    if level.is_repeated(k) and not readings.is_far[k]:  # a glitch that has come before
-        return True
-    if episode.age > LIFELONG * readings.count[k]:  # it has been out for much of its short past
-        return True
-    # The long tail of a load: it is not gross beside an earlier peak, unless that was a wild value.
-    beyond, peak = _beyond(k, readings), level.memory.earlier_peak(k, level.cell[k])
-    return not episode.was_critical and beyond - peak < span + peak and peak < GROSS * beyond
+    if 0 <= readings.low[k] <= step < value and span + peak <= GROSS * GROSS * step:
+        return True  # it has only idled, and starts for the first time
+    if readings.states.now < PROFILE * DAY and episode.age > LIFELONG * readings.count[k]:
+        return True  # as on its first weekend
+    # The long tail of a load, or a glitch that has come before. A wild value is like neither.
+    is_like_peak = beyond - peak < span + peak and peak < GROSS * beyond
+    return is_like_peak and not (is_lasting and episode.was_critical)
 
 
 @compiled

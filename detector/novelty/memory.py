@@ -96,9 +96,9 @@ class Memory(State):
         return count
 
     @subroutine
-    def earlier_peak(self, j: int, cell: int) -> float:
-        """How far beyond its edge a cell has been, apart from the latest blocks that all were."""
-        edge, peak, has_been_back = self.edge[j, cell], 0.0, False
+    def earlier_peak(self, j: int, cell: int, is_lasting: bool) -> float:
+        """How far beyond its edge a cell has been, before the blocks of any lasting excursion."""
+        edge, peak, has_been_back = self.edge[j, cell], 0.0, not is_lasting
         for i in range(BLOCKS - 1, -1, -1):
             has_been_back |= self.maxima[j, cell, i] <= edge + self.margin[j, cell]
             peak = max(peak, self.distance(self.maxima[j, cell, i], edge) * has_been_back)
