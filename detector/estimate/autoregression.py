@@ -7,6 +7,8 @@ penalty of the output's own, so many channels do no harm where the warm-up is sh
 only the Gram matrix of the features (1, row[t], row[t − 1], ...), where a row is y and then u.
 """
 
+import math
+
 import numpy as np
 
 from detector.arrays import Floats, Matrix, Vector
@@ -60,7 +62,7 @@ class Autoregression(State):
     def kalman(self, u: Floats) -> Kalman:
         """The fit's estimator, in observer form, in the state that the last rows give it."""
         p, width = len(self.penalties), self.recent.shape[1]
-        weights = ridge_weights(symmetric(self.gram), p, self.order, self.penalties[None])[0, :]
+        weights = Ridge(symmetric(self.gram), p, self.order).weights(self.penalties)
         n = p * self.order
         lags = (
             weights[1 + width :].reshape(self.order, width, p).transpose(0, 2, 1).reshape(n, width)
@@ -80,31 +82,31 @@ class Autoregression(State):
             self.count = memory
 
 
-def ridge_weights(gram: Floats, p: int, order: int, penalties: Floats) -> Floats:
-    """The features' weights, a column an output, under each row of penalties.
+class Ridge:
+    """The fits of one order to a Gram matrix, or to a stack of them."""
 
-    Those of y[t] itself are 0. Gram matrices may come stacked.
-    """
-    size = gram.shape[-1]
-    width, count = (size - 1) // (order + 1), np.maximum(gram[..., :1, :1], 1e-9)
-    mean = gram[..., :1, 1:] / count
-    covariance = gram[..., 1:, 1:] / count - mean.mT * mean
-    XX, XY = covariance[..., p:, p:], covariance[..., p:, :p]
+    def __init__(self, gram: Floats, p: int, order: int) -> None:
+        width, count = (gram.shape[-1] - 1) // (order + 1), np.maximum(gram[..., :1, :1], 1e-9)
+        self._mean = mean = gram[..., :1, 1:] / count
+        covariance = gram[..., 1:, 1:] / count - mean.mT * mean
+        XX, XY = covariance[..., p:, p:], covariance[..., p:, :p]
+        # A penalty must outweigh the rounding of the sums, or twin channels would be singular.
+        self._least = 1e-12 * gram.diagonal(axis1=-2, axis2=-1)[..., None, 1 + p :] / count
 
-    outputs = np.arange(p)[:, None]
-    own = outputs + width * np.arange(1, order + 1) - p
-    alone = np.zeros_like(XY)
-    own_XX = XX[..., own[:, :, None], own[:, None, :]]
-    own_XX += 1e-7 * np.eye(order) * (1 + own_XX[..., :1, :1])
-    alone[..., own, outputs] = np.linalg.solve(own_XX, XY[..., own, outputs, None])[..., 0]
+        outputs = np.arange(p)[:, None]
+        own = outputs + width * np.arange(1, order + 1) - p
+        own_XX = XX[..., own[:, :, None], own[:, None, :]]
+        own_XX += 1e-7 * np.eye(order) * (1 + own_XX[..., :1, :1])
+        self._alone = alone = np.zeros_like(XY)
+        alone[..., own, outputs] = np.linalg.solve(own_XX, XY[..., own, outputs, None])[..., 0]
+        self._XX, self._left = XX, XY - XX @ alone
 
-    weights = np.zeros((*gram.shape[:-2], len(penalties), size, p))
-    slopes = weights[..., 1 + p :, :]
-    slopes += alone[..., None, :, :]
-    if np.isfinite(penalties).any():
-        values, vectors = np.linalg.eigh(XX)
-        left = (vectors.mT @ (XY - XX @ alone))[..., None, :, :]
-        shrunk = left / (np.abs(values)[..., None, :, None] + penalties[:, None, :])
-        slopes += vectors[..., None, :, :] @ shrunk
-    weights[..., :1, :] = mean[..., None, :, :p] - mean[..., None, :, p:] @ slopes
-    return weights
+    def weights(self, penalties: Floats) -> Floats:
+        """The features' weights: a column and a penalty for each output. Those of y[t] are 0."""
+        p, slopes, identity = len(penalties), self._alone.copy(), np.eye(self._XX.shape[-1])
+        for penalty in set(penalties.tolist()) - {math.inf}:
+            penalised = self._XX + identity * (penalty + self._least)
+            outputs = penalties == penalty
+            slopes[..., outputs] += np.linalg.solve(penalised, self._left[..., outputs])
+        offsets = self._mean[..., :p] - self._mean[..., p:] @ slopes
+        return np.concatenate([offsets, np.zeros((*slopes.shape[:-2], p, p)), slopes], axis=-2)

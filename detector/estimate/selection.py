@@ -3,7 +3,7 @@
 import numpy as np
 
 from detector.arrays import Floats
-from detector.estimate.autoregression import ORDERS, RECENT, Autoregression, ridge_weights
+from detector.estimate.autoregression import ORDERS, RECENT, Autoregression, Ridge
 from detector.learning import WarmUp
 
 PENALTIES = np.array([1e-4, 1e-3, 1e-2, 1e-1, 1.0, np.inf])
@@ -13,7 +13,7 @@ MAX_REGRESSORS = 256
 
 
 def usable_orders(count: int, width: int) -> list[int]:
-    most = min(count / 2, MAX_REGRESSORS) / width
+    most = min(count / 4, MAX_REGRESSORS) / width
     return [order for order in ORDERS if order <= min(most, count / 20)] or [1]
 
 
@@ -28,7 +28,8 @@ def select(warmup: WarmUp, floor: Floats) -> tuple[Autoregression, Floats]:
     candidates = []
     for order in orders:
         size = 1 + (order + 1) * width
-        fits = ridge_weights(rest[:, :size, :size], p, order, PENALTIES[:, None])
+        ridge = Ridge(rest[:, :size, :size], p, order)
+        fits = np.stack([ridge.weights(np.full(p, penalty)) for penalty in PENALTIES], axis=1)
         held_out = [rows[f, :p] - F[f, :size] @ fit for f, fit in zip(folds, fits, strict=True)]
         residuals = np.concatenate(held_out, axis=1)
         errors = weights @ residuals**2 / weights.sum() + floor
@@ -58,10 +59,8 @@ def _far_lags_help(grams: Floats, p: int, order: int, longest: int) -> bool:
     gram, errors = grams.sum(axis=0), []
     for lags in (order, longest):
         size = 1 + (lags + 1) * (len(gram) - 1) // (longest + 1)
-        misses = (
-            np.eye(size, p, -1)
-            - ridge_weights(gram[:size, :size], p, lags, np.full((1, 1), np.inf))[0]
-        )
+        alone = Ridge(gram[:size, :size], p, lags).weights(np.full(p, np.inf))
+        misses = np.eye(size, p, -1) - alone
         errors.append(
             np.abs((gram[:size, :size] @ misses * misses).sum(axis=0)) / gram[0, 0] + 1e-8
         )
