@@ -20,7 +20,7 @@ from benchmarks.rig import Client, Mosquitto, Proxy, Service
 from streams.config import Config
 from streams.samples import Reading
 from streams.service.clock import Moment
-from streams.service.live import Judging, Shelves, StreamTable
+from streams.service.live import Card, Judging, Shelves, StreamTable
 from streams.store import Batch, Store
 
 START = 1_800_000_000
@@ -63,6 +63,7 @@ def mature_state(folder: Path, streams: int, width: int = 8) -> None:
                 stream.topic = stream.named.name = f"plant/{number}"
                 stream.named.origin = f"{number:012x}"
                 batch.snapshots[stream.topic] = stream.to_bytes()
+                batch.cards[stream.topic] = Card.of(stream)
             store.commit(batch)
 
 

@@ -94,6 +94,7 @@ class Commands:
             if command.command != "set" and (extra := next(iter(command.settings), None)):
                 raise ValueError(f"{extra} belongs to the command set")
             changes += self._judging.finish()
+            self._table.get(command.stream)  # which may not have been read yet
             done, made = self._actions[command.command](command, now)
         except (ValueError, RecursionError, msgspec.DecodeError) as error:
             return {"error": str(error)}, changes
@@ -116,18 +117,18 @@ class Commands:
             raise ValueError(f"{command.stream} has no open incident")
         for stream in streams:
             changes += stream.acknowledge(now, command.note)
-        return _counted(command, streams, "acknowledged"), changes
+        return _counted(command, [s.name for s in streams], "acknowledged"), changes
 
     def _shelve(self, command: Command, now: Moment) -> Outcome:
         if command.duration == "off":
             return self._unshelve(command, now)
         length = min(seconds(command.duration), LONGEST_SHELVING)
-        streams, table = self._chosen(command, or_none=True), self._table
+        table, names = self._table, self._named(command, or_none=True)
         if stream := table.watched.get(command.stream):
             until, changes = stream.alarms.shelve(length, now), stream.tell([])
         else:
             until, changes = table.shelves.shelve(command.stream, length, now), table.cover()
-        done = _counted(command, streams, f"shelved until {format_time(until)}")
+        done = _counted(command, names, f"shelved until {format_time(until)}")
         changes += _recorded(command, "shelved", done, now, until=format_time(until))
         return done, changes
 
@@ -150,7 +151,7 @@ class Commands:
         for stream in streams:
             changes += stream.tell(stream.detector.relearn())
             self._judging.pardon(stream.name)
-        return _counted(command, streams, "warming up again"), changes
+        return _counted(command, [s.name for s in streams], "warming up again"), changes
 
     def _forget(self, command: Command, now: Moment) -> Outcome:
         streams, changes = self._chosen(command, retired=True), Changes()
@@ -161,7 +162,7 @@ class Commands:
         if not self._amendments.given.keys().isdisjoint(changes.removed):
             self._amendments.forget(changes.removed, self._table.config)
             self._router.configure(self._table.config)
-        done = _counted(command, streams, "forgotten")
+        done = _counted(command, changes.removed, "forgotten")
         changes += _recorded(command, "forgotten", done, now)
         return done, changes
 
@@ -206,15 +207,19 @@ class Commands:
     def _chosen(
         self, command: Command, retired: bool = False, or_none: bool = False
     ) -> list[LiveStream]:
+        streams = filter(None, map(self._table.get, self._named(command, retired, or_none)))
+        return [stream for stream in streams if retired or stream.name in self._table.watched]
+
+    def _named(self, command: Command, retired: bool = False, or_none: bool = False) -> list[str]:
         """The stream of that name, or else all that it matches as a filter."""
-        known = self._table.watched | self._table.retired if retired else self._table.watched
+        table = self._table
+        known = [*table.watched, *table.unread, *(table.retired if retired else ())]
         if command.stream in known:
-            return [known[command.stream]]
+            return [command.stream]
         if _is_filter(command.stream):
             require_filter(command.stream)
-            streams = [known[name] for name in known if matches(command.stream, name)]
-            if streams or or_none:
-                return streams
+            if (names := [name for name in known if matches(command.stream, name)]) or or_none:
+                return names
         raise ValueError(f"there is no stream {command.stream!r}")
 
 
@@ -238,10 +243,10 @@ def _incident_number(stream: LiveStream, incident: str | None, undoing: bool) ->
     return int(number)
 
 
-def _counted(command: Command, streams: list[LiveStream], done: str) -> str:
-    if streams and streams[0].name == command.stream:
+def _counted(command: Command, names: list[str], done: str) -> str:
+    if names == [command.stream]:
         return done
-    return f"{len(streams):,} stream{'s' * (len(streams) != 1)} {done}"
+    return f"{len(names):,} stream{'s' * (len(names) != 1)} {done}"
 
 
 def _recorded(command: Command, event: str, done: str, now: Moment, **more: Any) -> Changes:

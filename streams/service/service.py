@@ -31,7 +31,7 @@ from streams.service.live import (
     StreamTable,
     summary,
 )
-from streams.service.persistence import Committer, read_memory, read_streams, resume
+from streams.service.persistence import Committer, Recovery, read_memory
 from streams.service.publishing import Flood, Notifier, Publisher
 from streams.service.reloading import reloaded
 from streams.service.requests import Requests
@@ -67,8 +67,8 @@ class Service:
         self._config, self._stop, self._reload = config, stop, reload or threading.Event()
         self._chores_at, self.requests, routes = 0.0, Requests(), Routes(config)
         with contextlib.ExitStack() as stack:
-            self._pending = self._open(stack, load_ahead)
-            self._pending += self._configure(routes)
+            self._open(stack, load_ahead)
+            self._pending = self._configure(routes)
             feeds, now = self._intake.feeds, self._clock.now()
             self._pending += train(recorded, config, self._table, feeds, now)
             self._show_streams(self._pending.saved)
@@ -90,13 +90,13 @@ class Service:
         """For any thread."""
         return self._store.history()
 
-    def _open(self, stack: contextlib.ExitStack, load_ahead: Callable[[], None]) -> Changes:
+    def _open(self, stack: contextlib.ExitStack, load_ahead: Callable[[], None]) -> None:
         config, settings = self._config, self._config.service
         filters = Watchlist(config).subscriptions
         store = Store(Path(settings.state) if settings.state else None, settings.history)
         self._store = stack.enter_context(contextlib.closing(store))
         with store.reading():
-            memory, snapshots = read_memory(store), list(read_streams(store))
+            memory, self._recovery = read_memory(store), Recovery(store)
             self._amendments = Amendments(memory)
             config.amend(self._amendments.given)
             self._clock, router = Clock(memory), Router(config, memory)
@@ -109,17 +109,14 @@ class Service:
                 status.add_event(msgspec.json.decode(body))
         self.history = history = self._open_history(stack)
         load_ahead()
-        streams = (stream for stream, _ in snapshots)
         self._table = table = StreamTable(
-            config, streams, shelves, last_states=last_states, stated=router.stated
+            config, [], shelves, last_states=last_states, stated=router.stated
         )
         self._judging = judging = BackgroundJudging(table, history)
         stack.callback(judging.close)
-        status.incidents.add_open(n for s, _ in snapshots for n in s.alarms.open.values())
         with store.reading():
             self._notifier = Notifier(memory, table)
-            since = {stream.name: batch for stream, batch in snapshots}
-            changes, self._checkpoints = resume(store, since, table, judging, self._clock.now())
+            self._recovery.begin(table, judging, status, self._clock)
         store.begin_writing()
         self._intake = Intake(config, router, self._session, judging, self._heed)
         self.hindsight = Hindsight(status, history)
@@ -136,9 +133,8 @@ class Service:
             owners,
             self._clock,
             history,
-            self._checkpoints,
+            self._recovery,
         )
-        return changes
 
     def _open_history(self, stack: contextlib.ExitStack) -> History | None:
         settings = self._config.service
@@ -165,6 +161,7 @@ class Service:
         self._pending += changes
         if self._judging.behind:
             self._pending += self._judging.catch_up(self._clock.now())
+        self._recovery.read_some()
         if chores := time.monotonic() >= self._chores_at:
             self._pending += self._chores()
         batch = self._store.batch
@@ -181,6 +178,7 @@ class Service:
         wait = min(self._chores_at, self._publisher.next_due) - time.monotonic()
         if behind := len(self._judging.behind):
             wait = 0.0 if behind > len(self._judging.busy) else min(wait, LOOK_EVERY)
+        wait = 0.0 if self._table.unread else wait
         traffic = self._session.poll(min(max(wait, 0.0), CHORES_EVERY))
         self._intake.unread += traffic.messages
         self._judging.expect(len(traffic.messages))
@@ -215,6 +213,7 @@ class Service:
             if reviewed.touched and not self._link.grants.qos:
                 self._link.sound()  # no state is answered, and a silence needs that proof
             changes += reviewed
+            self._chores_at = 0.0 if self._table.is_behind else self._chores_at
         if notice := self._flood.review(now):
             changes.announcements.append(Announcement(notice))
         self._show(now)
@@ -244,7 +243,9 @@ class Service:
         """Make all that has happened durable, and only then show it."""
         if not self._judging.busy.keys().isdisjoint(self._pending.saved):
             self._pending += self._judging.finish()
-        changes, self._pending = self._pending, Changes()
+        changes = self._recovery.changes()
+        changes += self._pending
+        self._pending = Changes()
         for name in changes.removed:
             self._judging.pardon(name)
             self._solving.forget(name)
@@ -294,7 +295,7 @@ class Service:
             self._turn()
         self._pending += self._judging.finish()
         self._commit(SAVED_AT_ONCE)
-        while self._checkpoints:
+        while self._committer.checkpoints:
             self._commit(SAVED_AT_ONCE)
         while link.online and not self._publisher.idle and time.monotonic() < deadline:
             self._pending += self._publisher.send(flush=True)

@@ -1,6 +1,6 @@
 """Durable state, in one SQLite file."""
 
 from streams.store.memory import Memory
-from streams.store.store import Batch, Store, StoreFull
+from streams.store.store import DAMAGE, Batch, Store, StoreFull
 
-__all__ = ["Batch", "Memory", "Store", "StoreFull"]
+__all__ = ["DAMAGE", "Batch", "Memory", "Store", "StoreFull"]

@@ -14,6 +14,13 @@ DATABASE, LOCK = "state.db", "lock"
 # SQLite's errors that say nothing of what a file holds.
 _NO_DAMAGE = re.compile(r"SQLITE_(BUSY|CANTOPEN|FULL|IOERR|LOCKED|NOMEM|PERM|PROTOCOL|READONLY)")
 
+# A file of more bytes is not checked whole at a start. Each value still has its checksum.
+MOST_CHECKED = 200_000_000
+
+# What a start needs of each stream. A stream with no card is read at the start.
+CARDS = """CREATE TABLE IF NOT EXISTS cards (
+    name TEXT PRIMARY KEY, batch INTEGER NOT NULL, card BLOB NOT NULL
+) WITHOUT ROWID;"""
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
@@ -21,6 +28,7 @@ PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE memory (key TEXT PRIMARY KEY, value BLOB NOT NULL);
 -- Each stream as it was after the batch numbered `batch`.
 CREATE TABLE streams (name TEXT PRIMARY KEY, batch INTEGER NOT NULL, snapshot BLOB NOT NULL);
+{CARDS}
 -- What happened to streams since their snapshots, one row a batch.
 CREATE TABLE journal (batch INTEGER PRIMARY KEY, entries BLOB NOT NULL);
 -- Fingerprints of the last messages, by which a redelivery is known.
@@ -65,7 +73,7 @@ def create(path: Path) -> None:
     draft.replace(path)
 
 
-def open_checked(path: Path, thorough: bool = True) -> tuple[sqlite3.Connection, int]:
+def open_checked(path: Path, thorough: bool) -> tuple[sqlite3.Connection, int]:
     """A read-only connection to a store that is ours and whole, and its version."""
     # With no log beside it the file is complete, and can be read without leaving a trace.
     mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"

@@ -15,6 +15,7 @@ from streams.errors import Failure, InputError
 from streams.store import folder as layout
 
 MAX_UNSENT = 100_000
+DAMAGE = (ValueError, TypeError, LookupError, sqlite3.Error, msgspec.DecodeError)
 
 
 class StoreFull(Failure):
@@ -25,13 +26,15 @@ class StoreFull(Failure):
 class Batch:
     """All that one transaction makes durable. None in `memory` or `snapshots` deletes the entry.
 
-    The journal goes up to the batch `journal_from`, and the receipts of the batches `retired`.
+    A snapshot goes with any card of its name. The journal goes up to the batch `journal_from`, and
+    the receipts of the batches `retired`.
     """
 
     entries: list[Any] = field(default_factory=list)
     marks: list[int] = field(default_factory=list)
     memory: dict[str, Any] = field(default_factory=dict)
     snapshots: dict[str, bytes | None] = field(default_factory=dict)
+    cards: dict[str, Any] = field(default_factory=dict)
     events: list[tuple[str, bytes, bool]] = field(default_factory=list)
     sent: list[int] = field(default_factory=list)
     replies: dict[int, bytes] = field(default_factory=dict)
@@ -67,7 +70,8 @@ class Store:
                     raise InputError(f"{folder} is in use by another tailfence process")
                 if not self.path.exists():
                     layout.create(self.path)
-                self._database, self.version = layout.open_checked(self.path)
+                is_small = self.path.stat().st_size <= layout.MOST_CHECKED
+                self._database, self.version = layout.open_checked(self.path, is_small)
             except BaseException as error:
                 if self._lock:
                     self._lock.close()
@@ -85,7 +89,7 @@ class Store:
             yield
         except InputError:
             raise
-        except (ValueError, TypeError, LookupError, sqlite3.Error, msgspec.DecodeError) as error:
+        except DAMAGE as error:
             self.close()
             raise layout.unreadable(self.path, error) from None
 
@@ -93,17 +97,22 @@ class Store:
         rows = self._query("* FROM memory WHERE key != 'batch'")
         return {key: _unpack(value) for key, value in rows}
 
-    def snapshots(self) -> Iterator[tuple[int, bytes]]:
-        for batch, sealed in self._query("batch, snapshot FROM streams"):
-            yield batch, _unseal(sealed)
+    def names(self) -> list[str]:
+        return [name for (name,) in self._query("name FROM streams")]
 
-    def count_streams(self) -> int:
-        return int(self._query("count(*) FROM streams").fetchone()[0])
+    def cards(self) -> Iterator[tuple[str, int, bytes]]:
+        """Each with its stream's name, and the batch after which that was so."""
+        if self._query("1 FROM sqlite_master WHERE name = 'cards'").fetchone():
+            for name, batch, sealed in self._query("* FROM cards"):
+                yield name, batch, _unseal(sealed)
 
-    def journal(self) -> Iterator[tuple[int, list[Any]]]:
-        return (
-            (batch, _unpack(blob)) for batch, blob in self._query("* FROM journal ORDER BY batch")
-        )
+    def snapshot(self, name: str) -> tuple[int, bytes]:
+        ((batch, sealed),) = self._query("batch, snapshot FROM streams WHERE name = ?", name)
+        return batch, _unseal(sealed)
+
+    def journal(self) -> Iterator[tuple[int, bytes]]:
+        rows = self._query("* FROM journal ORDER BY batch")
+        return ((batch, _unseal(entries)) for batch, entries in rows)
 
     def receipts(self) -> Iterator[tuple[int, list[int]]]:
         return (
@@ -142,7 +151,7 @@ class Store:
             try:
                 self._database.executescript(
                     "PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 16777216;"
-                    "DELETE FROM commands;"
+                    f"DELETE FROM commands; {layout.CARDS}"
                 )
             except sqlite3.Error as error:
                 raise Failure(f"{self.path} can't be written: {error}") from None
@@ -185,6 +194,10 @@ class Store:
             else:
                 run("REPLACE INTO memory VALUES (?, ?)", (key, _pack(value)))
         for name, snapshot in batch.snapshots.items():
+            if card := batch.cards.get(name):
+                run("REPLACE INTO cards VALUES (?, ?, ?)", (name, number, _pack(card)))
+            else:
+                run("DELETE FROM cards WHERE name = ?", (name,))
             if snapshot is None:
                 run("DELETE FROM streams WHERE name = ?", (name,))
             else:

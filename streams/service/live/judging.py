@@ -42,6 +42,8 @@ class Judging:
             readings = [each for reading in readings for each in table.spread(reading)]
         for reading in readings:
             name, arrivals = reading.stream, [(reading, now)]
+            if name in table.unread:
+                table.get(name)
             is_new = name not in table.watched and (reading.values or reading.words)
             if is_new and reading.copy != "retained":
                 started += 1

@@ -6,6 +6,9 @@ from streams.samples.watchdog import ANNOUNCED
 from streams.service.live.stream import LiveStream
 from streams.text import format_time
 
+TOTALS = ("samples", "judged", "alarms", "gaps", "lost")
+ODD = "odd_times."
+
 
 def summary(stream: LiveStream) -> dict[str, Any]:
     state, alarms, timeline = stream.named.summary(), stream.alarms, stream.timeline
@@ -29,6 +32,12 @@ def summary(stream: LiveStream) -> dict[str, Any]:
         "warmup_left_seconds": left and _seconds_for(stream, left, state["samples"]),
         "labels": {stream.named.incident_id(number): labels[number] for number in labels},
     }
+
+
+def counts(state: dict[str, Any]) -> dict[str, int]:
+    """Those of a summary that add up over streams."""
+    odd = {ODD + case: count for case, count in state["odd_times"].items()}
+    return {key: state[key] for key in TOTALS} | odd
 
 
 def _note(stream: LiveStream, on_readings: str | None) -> str | None:

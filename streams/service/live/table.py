@@ -3,6 +3,7 @@
 import functools
 import itertools
 import logging
+import math
 import uuid
 from collections.abc import Callable, Iterable
 
@@ -15,6 +16,7 @@ from streams.service.changes import Changes
 from streams.service.clock import Moment
 from streams.service.live.agenda import Agenda
 from streams.service.live.capacity import Capacity, footprint
+from streams.service.live.card import Card
 from streams.service.live.last_states import LastStates
 from streams.service.live.shelves import Shelves
 from streams.service.live.stream import LiveStream
@@ -23,6 +25,7 @@ from streams.topics import TopicIndex
 LOGGED_STREAMS = 100
 PACKED_FROM = 2000  # streams. Packing saves 60 kB of each, and costs a millisecond after each refit
 CANDIDATES = 100  # streams looked at, to find one that can make way
+DUE_AT_ONCE = 200  # streams, so that others are judged while thousands fall silent
 LISTEN_BEFORE_EXPIRY = 3600.0
 PROOF_AFTER = 0.2  # seconds with nothing from the broker
 
@@ -34,6 +37,8 @@ class StreamTable:
 
     `origin` gives a new stream of some name the start of its events' ids, and `stated` is what
     its messages have shown. The `misfits` keep their earlier settings, each for this reason.
+
+    Stored streams that are still `unread` are in neither table. `get` reads one.
     """
 
     def __init__(
@@ -49,19 +54,33 @@ class StreamTable:
         self._last_states, self._topics = last_states or LastStates({}), TopicIndex()
         self._agenda, self._stirred = Agenda(), dict[str, None]()
         self.shelves, self._origin = shelves, origin
-        self.watched = {stream.name: stream for stream in stored}
-        self.retired: dict[str, LiveStream] = {}
+        self.watched, self.retired = dict[str, LiveStream](), dict[str, LiveStream]()
+        self.unread, self.is_behind = dict[str, Card](), False
         self.capacity, self.config = Capacity(config.service), config
         self._expire = seconds(config.service.expire)
-        for stream in self.watched.values():
-            self._measure(stream)
-            stream.alarms.covered_until = self._shelved_until(stream)
+        for stream in stored:
+            self.restore(stream)
 
     def __len__(self) -> int:
-        return len(self.watched)
+        return len(self.watched) + len(self.unread)
 
     def get(self, name: str) -> LiveStream | None:
+        if card := self.unread.pop(name, None):
+            self._release(name, card.topic)
+            self._read(name)
         return self.watched.get(name) or self.retired.get(name)
+
+    def expect(self, cards: dict[str, Card], read: Callable[[str], None]) -> None:
+        """`read` must `restore` such a stream, and then have it `reconsider`ed."""
+        self.unread, self._read = cards, read
+        for name, card in sorted(cards.items(), key=lambda each: each[1].topic):
+            settings = self.config.for_stream(name, card.topic).detector
+            self._hold(name, card.topic, footprint(card.width, settings))
+
+    def restore(self, stream: LiveStream) -> None:
+        self.watched[stream.name] = stream
+        self._measure(stream)
+        stream.alarms.covered_until = self._shelved_until(stream)
 
     def width(self, name: str) -> int:
         return len(stream.detector.channels) if (stream := self.get(name)) else 0
@@ -78,13 +97,14 @@ class StreamTable:
         needed = 0 if retired else footprint(len(reading.sample), config.detector)
         leaving = self._making_way(reading.topic, needed)
         if retired:
-            self._release(retired)
+            self._release(retired.name, retired.topic)
             retired.topic, retired.superseded = reading.topic, False
             self._measure(retired)
             changes = self._watch(retired, now)
         else:
             changes = self._start(reading, config, now)
-        if (whole := self.watched.get(reading.replaces or "")) and whole.name != reading.stream:
+        whole = self.get(reading.replaces or "")
+        if whole and whole.name in self.watched and whole.name != reading.stream:
             changes += self._supersede(whole, now)
         for name in filter(self.watched.__contains__, leaving):
             changes += self.remove(name, "it has made way for another topic's stream", now)
@@ -98,10 +118,10 @@ class StreamTable:
         stream = LiveStream.train(block, self._origin(block.stream), config, now)
         known, changes = self.get(stream.name), Changes()
         needed = footprint(len(block.channels), stream.detector.settings)
-        if not known and (refusal := self.capacity.refusal(len(self.watched) + 1, needed)):
+        if not known and (refusal := self.capacity.refusal(len(self) + 1, needed)):
             raise refusal
         if known:
-            self._release(known)
+            self._release(known.name, known.topic)
             self.retired.pop(known.name, None)
             changes = known.clear("the stream was trained anew", now)
             stream.alarms.shelved_until = known.alarms.shelved_until
@@ -112,7 +132,8 @@ class StreamTable:
         """A device's word that it is offline or online, for each of its streams."""
         if reading.scope is None:
             return [reading]
-        names = [name for name in self._topics.under(reading.scope) if name in self.watched]
+        under = self._topics.under(reading.scope)
+        names = [name for name in under if name in self.watched or name in self.unread]
         return reading.spread(names, alone=self.config.service.shares[1] == 1)
 
     def remember(self, reading: Reading, since: float) -> None:
@@ -130,8 +151,8 @@ class StreamTable:
 
     def pack(self, names: Iterable[str]) -> None:
         """Where there are many streams, have these take less memory until they are next used."""
-        if len(self.watched) + len(self.retired) > PACKED_FROM:
-            for stream in map(self.get, names):
+        if len(self) + len(self.retired) > PACKED_FROM:
+            for stream in (self.get(name) for name in names if name not in self.unread):
                 if stream and not stream.waiting:
                     stream.detector.pack()
 
@@ -153,16 +174,17 @@ class StreamTable:
         return stream.tell([])
 
     def configure(self, config: Config, wanted: Callable[[str, str], bool], now: Moment) -> Changes:
-        self.config, changes = config, Changes()
+        self.config, self._wanted, changes = config, wanted, Changes()
         self.capacity.configure(config.service)
         self._expire = seconds(config.service.expire)
-        self.stir(self.retired)
+        self.stir([*self.retired, *self.unread])
         for stream in [*self.watched.values(), *self.retired.values()]:
-            if wanted(stream.name, stream.topic) and not stream.superseded:
-                changes += self.follow_config(stream, now)
-            else:
-                changes += self._retire(stream, now)
+            changes += self.reconsider(stream, now)
         return changes
+
+    def reconsider(self, stream: LiveStream, now: Moment) -> Changes:
+        is_wanted = self._wanted(stream.name, stream.topic) and not stream.superseded
+        return self.follow_config(stream, now) if is_wanted else self._retire(stream, now)
 
     def require_fit(self, config: Config, wanted: Callable[[str, str], bool]) -> None:
         """Raises `InputError` for a config by which some stream could not go on."""
@@ -178,14 +200,14 @@ class StreamTable:
     def review(self, now: Moment, listening_since: float, heard_at: float) -> Changes:
         """End shelving, tell what has fallen due with no message, and expire.
 
-        That is measured up to `heard_at`, when the broker last proved the link alive.
+        That is measured up to `heard_at`, when the broker last proved the link alive. If too much
+        is due at once, the table `is_behind` until the next call.
         """
         changes = self.cover() if self.shelves.expire(now) else Changes()
         stirred, self._stirred = self._stirred, {}
-        for stream in filter(None, map(self.get, stirred)):
-            due = now.steady if stream.waiting else self._due(stream, now, listening_since)
-            self._agenda.ask(stream.name, due)
-        unproven, due_now = [], list(self._agenda.due(now.steady))
+        for name in stirred:
+            self._agenda.ask(name, self._due(name, now, listening_since))
+        unproven, due_now = [], list(itertools.islice(self._agenda.due(now.steady), DUE_AT_ONCE))
         for stream in filter(None, map(self.get, due_now)):
             if not stream.waiting and stream.name in self.watched:
                 changes += stream.review(now, listening_since, heard_at)
@@ -194,16 +216,17 @@ class StreamTable:
             elif now.steady > self._expiry(stream, listening_since):
                 changes += self._expire_stream(stream, now)
             else:
-                self._agenda.ask(stream.name, due := self._due(stream, now, listening_since))
+                self._agenda.ask(stream.name, due := self._due(stream.name, now, listening_since))
                 unproven += [stream.name] * (due <= now.steady)
         self.pack([*stirred, *due_now])
+        self.is_behind = len(due_now) == DUE_AT_ONCE and len(unproven) < DUE_AT_ONCE / 2
         if now.steady - heard_at > PROOF_AFTER:  # the broker's answer to a state is that proof
             changes.touched += unproven[:1]
         return changes
 
     def remove(self, name: str, note: str, now: Moment) -> Changes:
         stream = self.watched.pop(name, None) or self.retired.pop(name)
-        self._release(stream)
+        self._release(name, stream.topic)
         changes = stream.clear(note, now)
         changes.removed.append(name)
         return changes
@@ -272,7 +295,7 @@ class StreamTable:
         """The streams that must go for a new one. Only those that have no model yet ever do."""
         leaving: list[str] = []
         candidates = None
-        while refusal := self.capacity.refusal(len(self.watched) + 1 - len(leaving), needed):
+        while refusal := self.capacity.refusal(len(self) + 1 - len(leaving), needed):
             candidates = candidates or itertools.islice(self.capacity.crowding(topic), CANDIDATES)
             stream = next(filter(_is_dispensable, map(self.watched.get, candidates)), None)
             if stream is None:
@@ -283,19 +306,29 @@ class StreamTable:
 
     def _measure(self, stream: LiveStream) -> None:
         size = footprint(len(stream.detector.channels), stream.detector.settings)
-        self.capacity.hold(stream.name, stream.topic, size)
-        self._topics.add(stream.topic, stream.name)
-        self.stir([stream.name])
+        self._hold(stream.name, stream.topic, size)
 
-    def _release(self, stream: LiveStream) -> None:
-        self.capacity.release(stream.name, stream.topic)
-        self._topics.remove(stream.topic, stream.name)
-        self._agenda.drop(stream.name)
-        self.misfits.pop(stream.name, None)
+    def _hold(self, name: str, topic: str, size: int) -> None:
+        self.capacity.hold(name, topic, size)
+        self._topics.add(topic, name)
+        self.stir([name])
 
-    def _due(self, stream: LiveStream, now: Moment, listening_since: float) -> float:
+    def _release(self, name: str, topic: str) -> None:
+        self.capacity.release(name, topic)
+        self._topics.remove(topic, name)
+        self._agenda.drop(name)
+        self.misfits.pop(name, None)
+
+    def _due(self, name: str, now: Moment, listening_since: float) -> float:
+        if card := self.unread.get(name):
+            patience = self.config.for_stream(name, card.topic).source.patience
+            return card.due(patience, now, listening_since)
+        if (stream := self.get(name)) is None:
+            return math.inf
+        if stream.waiting:
+            return now.steady
         due = self._expiry(stream, listening_since)
-        return min(due, stream.due(now, listening_since)) if stream.name in self.watched else due
+        return min(due, stream.due(now, listening_since)) if name in self.watched else due
 
     def _expiry(self, stream: LiveStream, listening_since: float) -> float:
         listened = listening_since + min(self._expire, LISTEN_BEFORE_EXPIRY)

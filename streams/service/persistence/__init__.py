@@ -2,6 +2,6 @@
 
 from streams.service.persistence.checkpoints import Checkpoints
 from streams.service.persistence.committer import Committer
-from streams.service.persistence.recovery import read_memory, read_streams, resume
+from streams.service.persistence.recovery import Recovery, read_memory
 
-__all__ = ["Checkpoints", "Committer", "read_memory", "read_streams", "resume"]
+__all__ = ["Checkpoints", "Committer", "Recovery", "read_memory"]

@@ -12,8 +12,9 @@ from streams.history import History
 from streams.service.changes import Changes, Problem
 from streams.service.clock import Clock
 from streams.service.intake import Receipts
-from streams.service.live import StreamTable
+from streams.service.live import Card, StreamTable
 from streams.service.persistence.checkpoints import Checkpoints
+from streams.service.persistence.recovery import Recovery
 from streams.service.status import ServiceStatus
 from streams.store import Batch, Store, StoreFull
 from streams.topics import Outlets
@@ -35,12 +36,13 @@ class Committer:
         owners: Sequence[Callable[[], Mapping[str, Any]]],
         clock: Clock,
         history: History | None,
-        checkpoints: Checkpoints,
+        recovery: Recovery,
     ) -> None:
         self._store, self._table, self._receipts = store, table, receipts
         self._outlets, self._owners, self._clock = outlets, owners, clock
-        self._history = history
-        self._checkpoints, self._written_at = checkpoints, time.monotonic()
+        self._history, self._recovery, self._written_at = history, recovery, time.monotonic()
+        behind = dict.fromkeys(recovery.lack_cards, store.batch)
+        self.checkpoints = Checkpoints(behind, table.width)
 
     def prepare(
         self, changes: Changes, busy: Container[str], forced: int
@@ -61,11 +63,12 @@ class Committer:
         if self._store.durable:
             batch.entries, batch.memory = changes.entries, memory
             batch.marks, batch.retired = self._receipts.changes()
-            names, needed_from = self._checkpoints.due(changes, self._store.batch, busy, forced)
-            batch.journal_from = needed_from if names else 0
+            names, needed_from = self.checkpoints.due(changes, self._store.batch, busy, forced)
+            batch.journal_from = needed_from if names and not self._recovery.needs_journal else 0
             for name in names:
                 stream = self._table.get(name)
                 try:
+                    batch.cards[name] = stream and Card.of(stream)
                     batch.snapshots[name] = stream.to_bytes() if stream else None
                 except Exception as error:  # its last snapshot stays, and the others go on
                     failed[name] = error

@@ -50,16 +50,18 @@ class _LiveStreams:
         self.census: Census | None = None
 
     def count_under(self, level: str) -> int:
-        self.census = self.census or Census(self._table.watched)
+        self.census = self.census or Census([*self._table.watched, *self._table.unread])
         return self.census.count_under(level)
 
     def note(self, alert: Alert) -> str | None:
-        stream = self._table.watched.get(alert.stream)
+        stream = self._table.get(alert.stream)
         if stream is None or stream.waiting or alert.is_silent:  # another thread may be fitting it
             return None
         return stream.detector.note if alert.incident in stream.alarms.open else None
 
     def first_reminder(self, alert: Alert) -> float | None:
+        if not (alert.stream in self._table.watched or alert.stream in self._table.unread):
+            return None  # it was lost, and nobody could acknowledge it
         return self._table.config.for_stream(alert.stream, alert.topic).notify.first_reminder
 
     def is_shelved(self, alert: Alert) -> bool:

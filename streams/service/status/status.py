@@ -10,6 +10,7 @@ from typing import Any
 from streams.errors import Problems
 from streams.named import Notice
 from streams.service.changes import Changes, Problem
+from streams.service.live import counts
 from streams.service.status.incidents import Incidents
 from streams.store import Memory
 from streams.text import printable
@@ -17,8 +18,6 @@ from streams.text import printable
 EVENTS_SHOWN = 20
 SET_ASIDE_SHOWN = 100
 STALLED_AFTER = 15.0
-TOTALS = ("samples", "judged", "alarms", "gaps", "lost")
-ODD = "odd_times."
 
 log = logging.getLogger("tailfence")
 
@@ -51,10 +50,11 @@ class ServiceStatus:
             self.streams[name] = summary
         else:
             self.streams.pop(name, None)
-        counts = {key: summary[key] for key in TOTALS}
-        counts |= {ODD + case: count for case, count in summary["odd_times"].items()}
-        before, self._counted[name] = self._counted.get(name, {}), counts
-        for key, count in counts.items():
+        self.count(name, counts(summary))
+
+    def count(self, stream: str, counted: dict[str, int]) -> None:
+        before, self._counted[stream] = self._counted.get(stream, {}), counted
+        for key, count in counted.items():
             self.totals[key] += max(count - before.get(key, 0), 0)
 
     def remove(self, stream: str) -> None:

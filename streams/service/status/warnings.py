@@ -27,6 +27,9 @@ class Warnings:
 
     def review(self, listened: float) -> dict[str, str]:
         """Given for how many seconds the service has been listening."""
+        if unread := len(self._table.unread):
+            text = f"{unread:,} stored streams are still being read, and are not shown until then"
+            return {"unread": text}
         patient = self._tables is None and listened < MATCH_WITHIN
         warnings = {} if patient else {text: text for text in self._unmatched()}
         if not patient:
