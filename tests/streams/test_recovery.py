@@ -89,6 +89,7 @@ def test_a_stream_that_is_found_damaged_starts_anew_and_the_others_go_on(
     assert "gw/a: a stored stream could not be read, and starts anew" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_journal_waits_for_unread_streams_across_kills(broker, client, service, tmp_path):
     names, port = [f"plant/{n}" for n in range(recovery.READ_AT_START + 200)], free_port()
     running = service("--topic", "plant/#", "--state", tmp_path / "state", "--http", port)
