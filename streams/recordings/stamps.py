@@ -22,6 +22,7 @@ _ISO = [
     for mark, zone in ((" ", ""), ("T", "Z"), ("T", ""))
 ]
 _SHORT_DATE = re.compile(r"\d\d[-./]\d\d[-./]\d\d\b")
+_TWO_MORE_DIGITS = re.compile(r"\d:\d\d?:\d\d?:\d\d\b")
 _EPOCH = datetime(1970, 1, 1)
 _UNITS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 
@@ -86,6 +87,11 @@ class Clock:
     def _spelled(self, cells: Sequence[str]) -> tuple[Floats, Bools]:
         if self._order is None and _has_year_first(cells):
             self._order = "ymd"
+        if len(cells) > 5 and all(map(_TWO_MORE_DIGITS.search, cells[:200])):
+            self.doubt = (
+                f"in {self._name}, the two digits after the seconds are taken as milliseconds: "
+                "if they are hundredths, write a point before them"
+            )
         try:
             seconds, zoned = _parse_all(cells, self._order)
         except AmbiguousDate:

@@ -41,7 +41,7 @@ _ZONES |= {"awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _ZONE = re.compile(rf"(?P<zone>{'|'.join(_ZONES)})?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?")
 _CLOCK = (
     r"(?P<hour>\d{1,2})(?:(?::|[.h](?=\d\d))(?P<minute>\d\d?)"
-    r"(?:(?::|\.(?=\d\d))(?P<second>\d\d?(?:[.,]\d+|:\d{3})?))?)?"
+    r"(?:(?::|\.(?=\d\d))(?P<second>\d\d?(?:[.,]\d+)?)(?::(?P<ms>\d{1,3}))?)?)?"
     r"\s*(?P<half>[ap])?(?(half)(?:\.?m\.?)?)"
     rf"\s*{_ZONE.pattern}"
 )
@@ -123,7 +123,7 @@ def parse_moment(text: str, order: DateOrder | None = None) -> datetime:
     else:
         raise ValueError("not a time")
     hour, minute = int(found["hour"] or 0), int(found["minute"] or 0)
-    second = float((found["second"] or "0").replace(",", ".").replace(":", "."))
+    second = float((found["second"] or "0").replace(",", ".")) + int(found["ms"] or 0) / 1000
     if hour > (12 if found["half"] else 24) or minute > 59 or second >= 61:
         raise ValueError("not a time")
     if found["half"]:

@@ -71,6 +71,16 @@ def test_dotted_dates_alone_and_dotted_clocks_alone(read):
     assert [set(np.diff(read(each)["rec"].times)) for each in (days, clock)] == [{86_400}, {1}]
 
 
+def test_milliseconds_after_a_colon_need_no_padding_and_may_be_hundredths(read):
+    def clock(*parts):
+        return "time;a\n" + "".join(f"9:0:{n}:{part};{A[n]}\n" for n, part in enumerate(parts * 3))
+
+    times = read(clock(7, 74, 740))["rec"].times[:3] - 9 * 3600
+    assert (times.round(3).tolist(), read.notes.doubts) == ([0.007, 1.074, 2.74], [])
+    read(clock(25, 50, 75))
+    assert "hundredths" in read.notes.doubts[0]
+
+
 def test_a_reading_that_stands_still_or_a_place_that_moves_is_a_channel(read):
     content = text("time,a,rain,lat,hours", "{t},{a},0,{b},{t.day}.5")
     assert read(content)["rec"].channels == ("a", "rain", "lat", "hours")
