@@ -9,7 +9,6 @@ from pathlib import Path
 import psutil
 
 from benchmarks.live import MATURE, mature_state, pour, rigged
-from benchmarks.rig import until
 
 FLAGS = ("--max-streams", "100000", "--silent-after", "never", "--solver", "quadrature")
 
@@ -23,7 +22,7 @@ def fleet(folder):
         with rigged(run, None, *FLAGS) as (broker, client, service):
             _judge(broker, client, 1, MATURE, 1, width)
             first = time.perf_counter() - start
-            _judge(broker, client, streams, MATURE + 1, 3, width)
+            _judge(broker, client, streams, MATURE, 3, width)
             yield {
                 "Streams": streams,
                 "Channels": width,
@@ -49,7 +48,7 @@ def _judge(broker, client, streams: int, first: int, count: int, width: int) -> 
     last = f"plant/{streams - 1}"
     client.paho.subscribe(f"tailfence/state/{last}")
     pour(broker.port, streams, first, first + count, width)
-    until(lambda: client.state(last).get("samples", 0) >= first + count - (streams > 1), 900)
+    client.await_samples(last, first + count, timeout=1800)
 
 
 def soak(folder):

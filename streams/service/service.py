@@ -164,6 +164,8 @@ class Service:
         self._recovery.read_some()
         if chores := time.monotonic() >= self._chores_at:
             self._pending += self._chores()
+        elif self._table.is_behind:
+            self._pending += self._review(self._clock.now())
         batch = self._store.batch
         if owed or chores or self._pending.saved:
             self._commit(behind=behind)
@@ -178,7 +180,8 @@ class Service:
         wait = min(self._chores_at, self._publisher.next_due) - time.monotonic()
         if behind := len(self._judging.behind):
             wait = 0.0 if behind > len(self._judging.busy) else min(wait, LOOK_EVERY)
-        wait = 0.0 if self._table.unread else wait
+        is_busy = self._table.unread or (self._table.is_behind and self._link.online)
+        wait = 0.0 if is_busy else wait
         traffic = self._session.poll(min(max(wait, 0.0), CHORES_EVERY))
         self._intake.unread += traffic.messages
         self._judging.expect(len(traffic.messages))
@@ -203,20 +206,25 @@ class Service:
         # With thousands of streams, more have spoken since the last time, and need a new look.
         self._chores_at = time.monotonic() + CHORES_EVERY * (1 + min(len(self._table) // 1000, 3))
         changes = self._read_config_again() if self._reload.is_set() else Changes()
-        now, session = self._clock.now(), self._session
+        now = self._clock.now()
         changes += self._commands.answer(self._store.commands() + self.requests.take(), now)
         self._notifier.settle(now)
         self._notifier.send(now, self._config.service.page_url or self.status.page)
-        if self._link.online and not self._intake.unread:
-            changes += self._intake.tick(now)
-            reviewed = self._table.review(now, session.listening_since, session.heard_at)
-            if reviewed.touched and not self._link.grants.qos:
-                self._link.sound()  # no state is answered, and a silence needs that proof
-            changes += reviewed
-            self._chores_at = 0.0 if self._table.is_behind else self._chores_at
+        changes += self._review(now)
         if notice := self._flood.review(now):
             changes.announcements.append(Announcement(notice))
         self._show(now)
+        return changes
+
+    def _review(self, now: Moment) -> Changes:
+        """What time alone brings. It is known only while no message can be waiting."""
+        if not self._link.online or self._intake.unread:
+            return Changes()
+        changes, session = self._intake.tick(now), self._session
+        reviewed = self._table.review(now, session.listening_since, session.heard_at)
+        if reviewed.touched and not self._link.grants.qos:
+            self._link.sound()  # no state is answered, and a silence needs that proof
+        changes += reviewed
         return changes
 
     def _read_config_again(self) -> Changes:

@@ -140,3 +140,4 @@ class BackgroundJudging(Judging):
         self._waiting -= 1
         if not stream.waiting:
             del self.behind[stream.name]
+            self._table.stir([stream.name])

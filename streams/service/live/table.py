@@ -209,11 +209,11 @@ class StreamTable:
             self._agenda.ask(name, self._due(name, now, listening_since))
         unproven, due_now = [], list(itertools.islice(self._agenda.due(now.steady), DUE_AT_ONCE))
         for stream in filter(None, map(self.get, due_now)):
-            if not stream.waiting and stream.name in self.watched:
+            if stream.waiting:  # it is stirred again once it has been judged
+                continue
+            if stream.name in self.watched:
                 changes += stream.review(now, listening_since, heard_at)
-            if stream.waiting:
-                self.stir([stream.name])
-            elif now.steady > self._expiry(stream, listening_since):
+            if now.steady > self._expiry(stream, listening_since):
                 changes += self._expire_stream(stream, now)
             else:
                 self._agenda.ask(stream.name, due := self._due(stream.name, now, listening_since))
@@ -323,10 +323,8 @@ class StreamTable:
         if card := self.unread.get(name):
             patience = self.config.for_stream(name, card.topic).source.patience
             return card.due(patience, now, listening_since)
-        if (stream := self.get(name)) is None:
+        if (stream := self.get(name)) is None or stream.waiting:
             return math.inf
-        if stream.waiting:
-            return now.steady
         due = self._expiry(stream, listening_since)
         return min(due, stream.due(now, listening_since)) if name in self.watched else due
 
