@@ -9,7 +9,9 @@ import pytest
 
 from benchmarks import rig
 from benchmarks.rig import free_port, pour, until
+from streams.errors import Failure
 from streams.service.persistence import recovery
+from streams.store import Store
 from streams.store.remote import ask
 from tests.streams.test_notify import Hook
 from tests.streams.test_service import samples
@@ -87,6 +89,24 @@ def test_a_stream_that_is_found_damaged_starts_anew_and_the_others_go_on(
     client.await_samples("gw/b", 21)
     until(lambda: client.state("gw/a").get("samples") == 1)
     assert "gw/a: a stored stream could not be read, and starts anew" in caplog.text
+
+
+def test_a_disk_that_fails_stops_the_service_and_no_stream_is_written_over(
+    restart, broker, client, running, tmp_path, monkeypatch
+):
+    def fail(*_):
+        raise sqlite3.OperationalError("disk I/O error")
+
+    restart().__exit__()
+    flags = {"topic": ["gw/#"], "state": str(tmp_path / "state")}
+    with monkeypatch.context() as patch:
+        patch.setattr(Store, "snapshot", fail)
+        service = rig.ServiceThread(broker.url, **flags).await_online()
+        client.send("gw/a", *samples(1, 1))
+        with pytest.raises(Failure, match="can't be read: disk I/O error"):
+            service._running.result(60)
+    running(broker.url, **flags)
+    client.await_samples("gw/a", 21)
 
 
 @pytest.mark.slow

@@ -5,11 +5,13 @@ Each of those is read when it is first needed, or else between the turns of the 
 """
 
 import collections
+import sqlite3
 import time
 from typing import Any
 
 import msgspec
 
+from streams.errors import Failure
 from streams.service.changes import Changes, Entry, Problem
 from streams.service.clock import Clock
 from streams.service.live import PACKED_FROM, Card, Judging, LiveStream, StreamTable
@@ -38,6 +40,7 @@ class Recovery:
         self._store, self._is_first_version = store, store.version == 1
         self._kept = store.memory() if self._is_first_version else None
         self._cards: dict[str, Card] = {}
+        self._failure: Failure | None = None
         self._made, since, decoder = Changes(), {}, msgspec.msgpack.Decoder(Card)
         for name, batch, card in store.cards():
             self._cards[name], since[name] = decoder.decode(card), batch
@@ -73,7 +76,12 @@ class Recovery:
             self._table.get(self._queue.pop())
 
     def changes(self) -> Changes:
-        """What reading has brought. It comes before all else that happens to those streams."""
+        """What reading has brought. It comes before all else that happens to those streams.
+
+        Raises `Failure` if the file could not be read, so that nothing is written over a stream.
+        """
+        if self._failure:
+            raise self._failure
         made, self._made = self._made, Changes()
         return made
 
@@ -103,6 +111,8 @@ class Recovery:
     def _read(self, name: str) -> None:
         try:
             self._resume(stream := self._snapshot(name)[1])
+        except sqlite3.OperationalError as error:  # the disk's trouble, which may pass
+            self._failure = Failure(f"{self._store.path} can't be read: {error}")
         except DAMAGE as error:
             self._lines.pop(name, None)
             cause = "a stored stream could not be read, and starts anew"
