@@ -20,8 +20,16 @@ def is_critical(k: int, episode: Episode, is_news: bool, novelty: Novelty | None
     if novelty.has_state(k):
         unseen = novelty.durations.unseen
         return bool(unseen.is_hazard[k] > 0 and unseen.severity[k] > 0)
-    is_out = novelty.level.severity[k] > 0
-    return is_out and _is_gross(k, novelty) and not _is_excusable(k, episode, novelty)
+    if not (novelty.level.severity[k] > 0 and (is_news or _may_rise(k, novelty.readings))):
+        return False
+    return _is_gross(k, novelty) and not _is_excusable(k, episode, novelty)
+
+
+@compiled
+def _may_rise(k: int, readings: Readings) -> bool:
+    """That takes a notice of its own, so a glitch or a stream's first hours are not enough."""
+    has_a_past = readings.states.now > DAY or readings.count[k] > GROSS * YOUNG
+    return bool(has_a_past and readings.is_far[k])
 
 
 @compiled
