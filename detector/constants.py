@@ -57,6 +57,7 @@ HOLD = 4.0  # times as long as a channel was out, it may be back and still have 
 NOTABLE = 2.4  # the least severity of a repeat: a milder one may only be the edge moving on
 DEADBAND = 3.0  # of a channel's usual steps: noise seldom carries it so far back across a limit
 FAR = 2.0  # of its ranges, beyond which a channel with a week's past has a gross fault
+WEEKEND = 4.0  # days, a long one: a stream that began in it has yet to see its plant at work
 LIFELONG = 1 / 8  # of a young channel's past: what has gone on so long does not turn critical
 
 # The budget

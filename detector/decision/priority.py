@@ -1,7 +1,7 @@
 """Which trouble that is told is critical. Healthy streams must all but never bring any."""
 
 from detector.compiled import compiled, subroutine
-from detector.constants import FAR, FEWEST_DAYS, GROSS, LIFELONG, PROFILE, YOUNG
+from detector.constants import FAR, GROSS, LIFELONG, PROFILE, WEEKEND, YOUNG
 from detector.decision.episode import Episode
 from detector.novelty import Novelty, Readings
 from detector.times import DAY
@@ -35,7 +35,7 @@ def _may_rise(k: int, readings: Readings) -> bool:
 @compiled
 def _is_gross(k: int, novelty: Novelty) -> bool:
     readings, days = novelty.readings, novelty.readings.states.now / DAY
-    if days < FEWEST_DAYS and readings.count[k] < YOUNG:
+    if days < WEEKEND and readings.count[k] < YOUNG:
         return False
     is_far = days > PROFILE and _beyond(k, readings) > FAR * (readings.span(k) + readings.least(k))
     return bool(is_far or novelty.level.severity[k] > GROSS)
@@ -49,8 +49,8 @@ def _is_excusable(k: int, episode: Episode, novelty: Novelty) -> bool:
     beyond, peak = _beyond(k, readings), level.memory.earlier_peak(k, level.cell[k], is_lasting)
     if value < 0 and readings.is_total[k]:  # the meter was replaced or set back
         return True
-    if 0 <= readings.low[k] <= step < value and span + peak <= GROSS * GROSS * step:
-        return True  # it has only idled, and starts for the first time
+    if 0 <= readings.low[k] <= step < value and span <= GROSS * GROSS * step:
+        return True  # all that is familiar is idling, so this is a start
     if readings.states.now < PROFILE * DAY and episode.age > LIFELONG * readings.count[k]:
         return True  # as on its first weekend
     # The long tail of a load, or a glitch that has come before. A wild value is like neither.
