@@ -20,16 +20,17 @@ def is_critical(k: int, episode: Episode, is_news: bool, novelty: Novelty | None
     if novelty.has_state(k):
         unseen = novelty.durations.unseen
         return bool(unseen.is_hazard[k] > 0 and unseen.severity[k] > 0)
-    if not (novelty.level.severity[k] > 0 and (is_news or _may_rise(k, novelty.readings))):
+    if not (novelty.level.severity[k] > 0 and (is_news or _may_rise(k, episode, novelty.readings))):
         return False
     return _is_gross(k, novelty) and not _is_excusable(k, episode, novelty)
 
 
 @compiled
-def _may_rise(k: int, readings: Readings) -> bool:
+def _may_rise(k: int, episode: Episode, readings: Readings) -> bool:
     """That takes a notice of its own, so a glitch or a stream's first hours are not enough."""
     has_a_past = readings.states.now > DAY or readings.count[k] > GROSS * YOUNG
-    return bool(has_a_past and readings.is_far[k])
+    is_recent = episode.age < LIFELONG * readings.count[k]
+    return bool(has_a_past and is_recent and readings.is_far[k])
 
 
 @compiled
@@ -51,8 +52,6 @@ def _is_excusable(k: int, episode: Episode, novelty: Novelty) -> bool:
         return True
     if 0 <= readings.low[k] <= step < value and span <= GROSS * GROSS * step:
         return True  # all that is familiar is idling, so this is a start
-    if readings.states.now < PROFILE * DAY and episode.age > LIFELONG * readings.count[k]:
-        return True  # as on its first weekend
     # The long tail of a load, or a glitch that has come before. A wild value is like neither.
     is_like_peak = beyond - peak < span + peak and peak < GROSS * beyond
     return is_like_peak and not (is_lasting and episode.was_critical)
