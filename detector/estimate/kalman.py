@@ -21,7 +21,7 @@ RAN_OFF = 1e150
 class Kalman(State):
     """`x` is the estimate x̂. `u` has the last inputs, which stand in for missing ones.
 
-    `output` takes `stacked` = (x̂, y, u, 1) to ŷ, and `step` takes it to the next x̂.
+    `equations` has the rows that take `stacked` = (x̂, y, u, 1) to ŷ, and then to the next x̂.
     """
 
     A: Matrix
@@ -33,8 +33,7 @@ class Kalman(State):
     drift: Vector
     x: Vector
     u: Vector
-    output: SparseMatrix = derived()
-    step: SparseMatrix = derived()
+    equations: SparseMatrix = derived()
     stacked: Vector = derived()
     following: Vector = derived()
 
@@ -42,7 +41,7 @@ class Kalman(State):
         p, n = self.C.shape
         output = np.concatenate([self.C, np.zeros((p, p)), self.D, self.offset[:, None]], axis=1)
         moving = np.concatenate([self.A, self.L, self.B, self.drift[:, None]], axis=1)
-        self.output, self.step = SparseMatrix.of(output), SparseMatrix.of(moving - self.L @ output)
+        self.equations = SparseMatrix.of(np.concatenate([output, moving - self.L @ output]))
         self.stacked = np.concatenate([self.x, np.zeros(p), self.u, [1]])
         self.following = np.zeros(n)
         self.x = self.stacked[:n]
@@ -71,7 +70,7 @@ class Kalman(State):
         n, p = len(self.x), len(expected)
         for j in range(len(self.u)):
             self.stacked[n + p + j] = self.u[j] if math.isnan(sample[p + j]) else sample[p + j]
-        self.output.multiply(self.stacked, expected)
+        self.equations.multiply(0, self.stacked, expected)
 
     @compiled
     def advance(self, y: Floats) -> None:
@@ -81,7 +80,7 @@ class Kalman(State):
             self.stacked[n + j] = y[j]
         for j in range(len(self.u)):
             self.u[j] = self.stacked[n + p + j]
-        self.step.multiply(self.stacked, self.following)
+        self.equations.multiply(p, self.stacked, self.following)
         for i in range(n):
             self.x[i] = self.following[i]
 

@@ -1,4 +1,4 @@
-"""A matrix by its columns' runs of non-zero entries. A learned estimator is mostly zeros."""
+"""A matrix by its rows' non-zero entries. An autoregression's estimator is mostly zeros."""
 
 from typing import Annotated, Self
 
@@ -8,32 +8,26 @@ from numpy.typing import NDArray
 from detector.arrays import Floats, Layout, Vector
 from detector.compiled import State, compiled, state
 
-Runs = Annotated[NDArray[np.uint32], Layout(np.uint32, 2)]  # unsigned, so never from the end
+Places = Annotated[NDArray[np.uint32], Layout(np.uint32, 1)]  # unsigned, so never from the end
 
 
 @state
 class SparseMatrix(State):
-    """Each of the `runs` has its column, its first row, its length, and its start in `entries`."""
-
-    runs: Runs
+    starts: Places
+    columns: Places
     entries: Vector
 
     @classmethod
     def of(cls, matrix: Floats) -> Self:
-        is_entry = np.zeros((matrix.shape[1], len(matrix) + 2), bool)
-        is_entry[:, 1:-1] = matrix.T != 0
-        columns, edges = np.nonzero(is_entry[:, 1:] != is_entry[:, :-1])
-        lengths = edges[1::2] - edges[::2]
-        runs = np.array([columns[::2], edges[::2], lengths, lengths.cumsum() - lengths], np.uint32)
-        return cls(runs=runs.T, entries=matrix.T[is_entry[:, 1:-1]])
+        rows, columns = np.nonzero(matrix)
+        starts = rows.searchsorted(np.arange(len(matrix) + 1)).astype(np.uint32)
+        return cls(starts=starts, columns=columns.astype(np.uint32), entries=matrix[rows, columns])
 
     @compiled
-    def multiply(self, vector: Floats, product: Floats) -> None:
-        """Down a column no sum waits for the last, as it would along a row."""
-        runs = self.runs
+    def multiply(self, first: int, vector: Floats, product: Floats) -> None:
+        """Fill `product`, from the row `first` on."""
         for i in range(len(product)):
-            product[i] = 0.0
-        for run in range(len(runs)):
-            factor, first, start = vector[runs[run, 0]], runs[run, 1], runs[run, 3]
-            for i in range(runs[run, 2]):
-                product[first + i] += self.entries[start + i] * factor
+            total = 0.0
+            for place in range(self.starts[first + i], self.starts[first + i + 1]):
+                total += self.entries[place] * vector[self.columns[place]]
+            product[i] = total
