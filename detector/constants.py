@@ -56,9 +56,6 @@ INSIDE = 0.5  # the severity below which a channel is back: less than 1, or it w
 HOLD = 4.0  # times as long as a channel was out, it may be back and still have the same fault
 NOTABLE = 2.4  # the least severity of a repeat: a milder one may only be the edge moving on
 DEADBAND = 3.0  # of a channel's usual steps: noise seldom carries it so far back across a limit
-FAR = 2.0  # of its ranges, beyond which a channel with a week's past has a gross fault
-WEEKEND = 4.0  # days, a long one: a stream that began in it has yet to see its plant at work
-LIFELONG = 1 / 8  # of a channel's past: what has gone on for so long does not then turn critical
 
 # The budget
 STEP = 2.7  # times the bar with each notice, so that a restless stream has two or three in a row

@@ -163,7 +163,7 @@ class Decision(State):
             episode = self.episodes[k]
             if episode.is_told() and is_critical(k, episode, k == self.news, novelty):
                 self.news = k if self.news < 0 else self.news
-                episode.was_critical = True
+                episode.escalate()
                 incidents.escalate()
 
     @subroutine

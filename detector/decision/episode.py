@@ -244,6 +244,10 @@ class Episode(State):
         remains = is_adopted or (self.age > 0 and self.shown > max(self.age - lately, 0.0))
         self.phase = TRANSITIONS[self.phase, (Signal.ADOPT if remains else Signal.RECOVER).value]
 
+    @compiled
+    def escalate(self) -> None:
+        self.was_critical = True
+
     def release(self) -> None:
         self.phase, self.told = TRANSITIONS[self.phase, Signal.RELEASE], 0.0
 

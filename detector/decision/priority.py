@@ -1,10 +1,14 @@
 """Which trouble that is told is critical. Healthy streams must all but never bring any."""
 
 from detector.compiled import compiled, subroutine
-from detector.constants import FAR, GROSS, LIFELONG, PROFILE, WEEKEND, YOUNG
+from detector.constants import GROSS, PROFILE, YOUNG
 from detector.decision.episode import Episode
 from detector.novelty import Novelty, Readings
 from detector.times import DAY
+
+FAR = 2.0  # of its ranges, beyond which a channel with a week's past has a gross fault
+WEEKEND = 4.0  # days, a long one: a stream that began in it has yet to see its plant at work
+LIFELONG = 1 / 8  # of a channel's past: what has gone on for so long does not then turn critical
 
 
 @subroutine

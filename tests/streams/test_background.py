@@ -90,6 +90,7 @@ def test_a_snapshot_has_the_samples_that_wait():
     assert len({each.table.watched["wide"].detector.to_bytes() for each in (plant, plain)}) == 1
 
 
+@pytest.mark.slow
 def test_a_kill_in_the_middle_of_fits_loses_and_doubles_nothing(
     broker, client, service, cli, tmp_path
 ):
@@ -125,6 +126,7 @@ def test_in_a_backlog_readings_are_judged_in_runs_and_none_waits_for_long():
     assert plant.state("pump") == plain.state("pump")
 
 
+@pytest.mark.slow
 def test_a_kill_in_a_backlog_loses_and_doubles_nothing(broker, client, service, tmp_path):
     running = service("--topic", "plant/#", "--state", tmp_path / "state")
     running.stop()

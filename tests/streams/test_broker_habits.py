@@ -37,6 +37,7 @@ def warned(service, text):
     [functools.partial(Nats, ack_wait="1s"), pytest.param(Aedes, marks=needs_aedes)],
     ids=["nats-server", "aedes"],
 )
+@pytest.mark.slow
 def test_each_sample_counts_once_across_cut_connections(tmp_path, broker):
     for counts in durability.ordeal(tmp_path, "cut", 4, broker):
         assert (counts["samples"], counts["exit"]) == (counts["sent"], 0)

@@ -229,6 +229,7 @@ def test_one_file_of_many_streams_is_shared_out_with_the_same_results(cli, monke
     assert (len(shares), len(json.loads(alone[1])["streams"])) == (2, 4)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results_though_a_worker_is_killed(cli, stack, tmp_path):
 
     files = [f"{seed}.csv" for seed in range(8)]

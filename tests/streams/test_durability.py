@@ -61,6 +61,7 @@ def test_an_open_incident_survives_a_kill_and_a_dead_stream_is_noticed(client, s
     until(lambda: "dead" in [event["stream"] for event in client.events("silent")])
 
 
+@pytest.mark.slow
 def test_a_changed_config_keeps_what_still_fits(client, service, state):
     running = service("--topic", "old", "kept", *state)
     for topic in ("old", "kept"):
@@ -103,6 +104,7 @@ def test_an_alarm_waits_for_the_broker(broker, client, service, stack, state):
     until(lambda: story(client) == ["raised"])
 
 
+@pytest.mark.slow
 def test_a_burst_is_held_back_and_flows_through_a_window_of_20(
     broker, client, service, stack, state
 ):
@@ -114,6 +116,7 @@ def test_a_burst_is_held_back_and_flows_through_a_window_of_20(
 
 
 @pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="it needs Linux's prlimit")
+@pytest.mark.slow
 def test_a_full_disk_stops_acknowledgements_until_there_is_room(client, service, state, tmp_path):
     running = service("--topic", "t", *state)
     client.send("t", *samples(10))

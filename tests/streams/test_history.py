@@ -125,6 +125,7 @@ def test_an_envelope_has_each_buckets_extremes(values, width):
         assert sorted(pair[pair == pair]) == ([min(known), max(known)] if known else [])
 
 
+@pytest.mark.slow
 def test_each_sample_is_there_once_across_kills(broker, client, service, cli, tmp_path):
     port, rows, state = free_port(), process(3000), tmp_path / "state"
     rows[1500:1520, 1] += 40

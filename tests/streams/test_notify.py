@@ -96,6 +96,7 @@ def limited(tmp_path):
     return write
 
 
+@pytest.mark.slow
 def test_both_kinds_of_target_are_told_across_a_kill(
     stack, hook, client, service, limited, tmp_path
 ):
@@ -234,6 +235,7 @@ def test_a_name_is_no_markup_in_a_mail_that_is_html(stack):
     assert ("<img" in html, "&lt;img" in html) == (False, True)
 
 
+@pytest.mark.slow
 def test_a_reminder_comes_across_a_kill_and_stops_at_ack(
     hook, client, service, limited, cli, tmp_path
 ):
@@ -264,6 +266,7 @@ def test_a_reminder_comes_across_a_kill_and_stops_at_ack(
     assert not any("freezer" in message["message"] for message in hook.taken[since:])
 
 
+@pytest.mark.slow
 def test_a_digest_holds_all_that_waited_across_a_kill(hook, client, service, tmp_path):
     def start(digest):
         flags = "--topic", "+/#", "--notify", hook.url, "--notify-rate", "1/day", "--http", port

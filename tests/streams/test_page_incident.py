@@ -123,6 +123,7 @@ def test_from_a_message_to_a_limit_on_the_chart(page, broker, client, home, stac
 
 
 @pytest.mark.parametrize("page", [PHONE], indirect=True, ids=["phone"])
+@pytest.mark.slow
 def test_what_is_withheld_says_why_and_settings_are_given_and_taken_back(
     page, broker, client, home
 ):

@@ -35,6 +35,7 @@ def lines(locator):
 
 
 @pytest.mark.parametrize("page", [PHONE | {"timezone_id": ZONE}], indirect=True, ids=["phone"])
+@pytest.mark.slow
 def test_a_site_whose_gateway_has_died(page, broker, service, tmp_path):
     (config := tmp_path / "config.toml").write_text(CONFIG)
     service("--config", config, "--http", port := free_port(), "--http-control")

@@ -293,6 +293,7 @@ def damaged_files(draw):
         lambda m: st.binary().map(m.__add__)
     )
 )
+@pytest.mark.slow
 def test_any_bytes_give_samples_or_our_own_error(read, content):
     with contextlib.suppress(InputError):
         for block in read(content, sort=True):

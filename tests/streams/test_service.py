@@ -156,6 +156,7 @@ def test_absurd_times_are_flagged_and_later_samples_judged(client, service):
     assert (state["judged"], state["odd_times"], client.events()) == (72, {"absurd": 2}, [])
 
 
+@pytest.mark.slow
 def test_silence_is_an_incident_but_our_own_outage_is_not(broker, client, service, stack):
     proxy = stack.enter_context(Proxy(broker.port))
     service("--topic", "+", "--silent-after", "2s", url=proxy.url)
@@ -203,6 +204,7 @@ def test_an_operator_acknowledges_shelves_and_has_a_stream_relearn(client, servi
     assert (refused.status, refused.err) == (2, "tailfence: there is no stream 'other'\n")
 
 
+@pytest.mark.slow
 def test_commands_discovery_rebirth_and_limits_when_they_are_turned_on(
     broker, client, service, stack
 ):
@@ -265,6 +267,7 @@ def test_a_flood_is_updated_and_ends():
     ]
 
 
+@pytest.mark.slow
 def test_two_services_give_the_events_of_one(broker, client, service, stack, tmp_path):
     whole = stack.enter_context(Client(broker.port, "whole/#"))
     flags = ("--topic", "plant/#", "--warmup", 100, "--time-key", "t")

@@ -357,6 +357,7 @@ def test_a_state_is_the_same_however_it_is_saved_and_an_odd_cell_is_missing(
 
 
 @pytest.mark.parametrize("killed", [False, True])
+@pytest.mark.slow
 def test_what_falls_due_with_no_message_is_published_once(client, service, tmp_path, killed):
     running = service("--topic", "door", "--state", tmp_path / "state")
     now = time.time()

@@ -219,6 +219,7 @@ def test_a_target_that_never_answers_is_given_up(wire, stack, monkeypatch):
     until(lambda: wire.sent)
 
 
+@pytest.mark.slow
 def test_a_target_that_hangs_does_not_keep_the_process_alive(stack, client, service, tmp_path):
     listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
     (config := tmp_path / "c.toml").write_text('[streams."#".channel."*"]\nhigh = 10\n')

@@ -35,6 +35,7 @@ def ask(port, route):
     return json.loads(get(port, f"/api/{route}")[1])
 
 
+@pytest.mark.slow
 def test_the_page_follows_a_stream_from_warm_up_to_incident(page, broker, client, service):
     port, rows, stream = free_port(), process(1500) + np.array([40, 7]), f"plant/{MARKUP}"
     rows[1460:, 1] += 25
@@ -63,6 +64,7 @@ def test_the_page_follows_a_stream_from_warm_up_to_incident(page, broker, client
     look(page, "incident")
 
 
+@pytest.mark.slow
 def test_last_nights_incident_is_marked_normal_after_a_restart(
     page, broker, client, service, tmp_path
 ):
