@@ -2,5 +2,6 @@
 
 from streams.errors.kinds import Failure, InputError, PayloadError
 from streams.errors.problems import Problems
+from streams.errors.unforeseen import located
 
-__all__ = ["Failure", "InputError", "PayloadError", "Problems"]
+__all__ = ["Failure", "InputError", "PayloadError", "Problems", "located"]

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from streams.errors import Failure, InputError
+from streams.errors import Failure, InputError, located
 from streams.recordings import OutOfOrder, Recording
 from streams.replay.job import Job, Result, run_job, run_job_remotely
 
@@ -98,7 +98,7 @@ def _result_of(job: Job, future: Any) -> Result:
     try:
         result: Result = future.result()
     except Exception as error:  # a worker can die in any way, and the other files still count
-        return Result({"file": job.shown}, error=f"the worker failed: {error!r}")
+        return Result({"file": job.shown}, error=f"the worker failed: {located(error)}")
     return result
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streams.config import Config
-from streams.errors import PayloadError, Problems
+from streams.errors import PayloadError, Problems, located
 from streams.named import origin_of
 from streams.payloads import Router
 from streams.samples import Message, Reading
@@ -134,12 +134,12 @@ class _Source:
         except PayloadError as error:
             problem = Problem.of(error, topic)
         except Exception as error:  # a message that failed its task would come again, for ever
-            problem = Problem(topic, "a message that could not be handled", repr(error))
+            problem = Problem(topic, "a message that could not be handled", located(error))
         self._note(Changes(problems=[problem]))
         return []
 
     def _lose(self, name: str, cause: str, error: Exception) -> None:
-        self._note(Changes(problems=[Problem(name, f"{cause}, and starts anew", repr(error))]))
+        self._note(Changes(problems=[Problem(name, f"{cause}, and starts anew", located(error))]))
         self._restart(name)
 
     def _restart(self, name: str) -> None:

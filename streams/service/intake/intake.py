@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from detector.times import seconds
 from streams.config import Config
-from streams.errors import PayloadError
+from streams.errors import PayloadError, located
 from streams.mqtt import Delivery
 from streams.payloads import Router, sparkplug
 from streams.samples import Message, Reading
@@ -78,7 +78,7 @@ class Intake:
                 self._ask_rebirth(error.command_topic, now)
             problem = Problem.of(error, topic)
         except Exception as error:  # a message that stopped the service would come again, for ever
-            problem = Problem(topic, "a message that could not be handled", repr(error))
+            problem = Problem(topic, "a message that could not be handled", located(error))
         return Changes(problems=[problem])
 
     def _judge(self, readings: list[Reading], now: Moment) -> Changes:

@@ -4,7 +4,7 @@ import collections
 import contextlib
 
 from detector import Verdict
-from streams.errors import PayloadError
+from streams.errors import PayloadError, located
 from streams.history import History
 from streams.samples import LEFT_OUT, NO_NUMBER, Reading, has_only_states
 from streams.service.changes import Changes, Entry, Problem
@@ -79,8 +79,8 @@ class Judging:
             with contextlib.suppress(Exception):  # then the next sample fails too
                 changes = stream.tell(stream.detector.relearn())
         if self._failures[name] >= MOST_FAILURES:
-            self._broken[name] = f"{cause}: {error!r}"
-        changes.problems.append(Problem(name, f"{cause} and warms up again", repr(error)))
+            self._broken[name] = f"{cause}: {located(error)}"
+        changes.problems.append(Problem(name, f"{cause} and warms up again", located(error)))
         return changes
 
     def pardon(self, name: str) -> None:

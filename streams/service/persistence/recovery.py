@@ -11,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from streams.errors import Failure
+from streams.errors import Failure, located
 from streams.service.changes import Changes, Entry, Problem
 from streams.service.clock import Clock
 from streams.service.live import PACKED_FROM, Card, Judging, LiveStream, StreamTable
@@ -118,7 +118,7 @@ class Recovery:
             cause = "a stored stream could not be read, and starts anew"
             self._made += Changes.of(name, [])
             self._made.removed.append(name)
-            self._made.problems.append(Problem(name, cause, repr(error), skipped=False))
+            self._made.problems.append(Problem(name, cause, located(error), skipped=False))
         else:
             self._made += self._table.reconsider(stream, self._clock.now())
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streams.config import ServiceSettings
+from streams.errors import located
 from streams.mqtt import Link, Traffic
 from streams.service.changes import Changes, Problem
 from streams.service.publishing.holds import Holds, Sent
@@ -145,7 +146,7 @@ class Publisher:
                 self._retained += self._state_of(stream)
             except Exception as error:  # the other streams go on
                 unsent = Sent(self._outlets.state(stream), stream, 0, 0, now)
-                changes.problems.append(self._hold(unsent, "a state can't be made", repr(error)))
+                changes.problems.append(self._hold(unsent, "a state can't be made", located(error)))
             if not self._send_retained(changes, spare):
                 return False
         return True
