@@ -249,6 +249,8 @@ class Episode(State):
         self.was_critical = True
 
     def release(self) -> None:
+        """Whatever forced it may be gone before it is next ruled on."""
+        self.rule = Rule.NONE if self.is_forced() else self.rule
         self.phase, self.told = TRANSITIONS[self.phase, Signal.RELEASE], 0.0
 
     def describe(self, k: int, novelty: Novelty | None) -> tuple[Mark, Condition]:

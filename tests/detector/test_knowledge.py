@@ -333,3 +333,18 @@ def test_a_run_of_alarms_that_is_a_fault_is_watched_by_its_length_and_not_its_si
         stretch.alarms[0] = alarms
         watch.advance(100.0, 100.0, 0.0, stretch, None, 1.0, 1.0)
         assert watch.is_active() == is_active
+
+
+@MODES
+def test_a_limit_that_is_taken_back_after_its_incident_was_closed_is_no_reason(familiar):
+    feed = mature(limits=Limits(high=3.0), familiar=familiar)
+    feed.play(40, lambda a: a + 3.5 - a.min())
+    detector = feed.detector
+    assert detector.status().priority == "critical"
+    detector.clear("the stream was parted")
+    detector.set_limits([Limits(), Limits()])
+    reasons = set()
+    for t in range(feed.at, feed.at + 50):
+        detector.process(feed.rows[t], 1.8e9 + 60.0 * t)
+        reasons |= {detector.reason, detector.status().reason}
+    assert reasons <= {None, "routine", "budget"}
