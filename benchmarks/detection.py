@@ -14,8 +14,9 @@ from benchmarks import datasets, peers, scoring
 from benchmarks.datasets import Case
 from benchmarks.scoring import RATE
 from benchmarks.tables import print_table
-from calibration.live import LiveThreshold, live_threshold
 from detector import Detector
+from detector.pipeline import stepping
+from detector.threshold import LiveThreshold, Promise, backlog
 
 
 def tailfence(**settings):
@@ -32,14 +33,30 @@ def with_threshold(rule, **settings):
     """Our model and learning policy, with `rule(scores, channels)` in place of the moment bound."""
 
     def alarms(case: Case) -> np.ndarray:
-        learn = LiveThreshold.learn
+        learn, recalibrate, seen = LiveThreshold.learn, stepping.recalibrate, []
 
-        def by_rule(fence, scores, *arguments, **options):
-            learn(fence, scores, *arguments, **options)
-            fence.seen = np.concatenate([getattr(fence, "seen", []), scores])[-fence.scores.count :]
-            fence.threshold = max(rule(fence.seen.clip(max=1e12), case.train.shape[1]), fence.floor)
+        def by_rule(fence, scores):
+            seen[:] = [*seen, *scores][-fence.scores.count :]
+            alpha = rule(np.clip(seen, None, 1e12), case.train.shape[1])
+            fence.take(max(alpha, fence.floor), "quadrature")
 
-        with mock.patch.object(LiveThreshold, "learn", by_rule):
+        def at_first(fence, scores, *arguments):
+            learn(fence, scores, *arguments)
+            by_rule(fence, scores.tolist())
+
+        def later(stream):
+            waiting = stream.threshold.backlog
+            scores = waiting.statistics[: waiting.count - waiting.guard].tolist()
+            events = recalibrate(stream)
+            by_rule(stream.threshold.live, scores)
+            stream.threshold.__post_init__()
+            return events
+
+        with (
+            mock.patch.object(LiveThreshold, "learn", at_first),
+            mock.patch.object(stepping, "recalibrate", later),
+            mock.patch.object(backlog, "LONGEST_SUSPICION", 20_000),  # so that all scores wait
+        ):
             return tailfence(**settings)(case)
 
     return alarms
@@ -47,8 +64,8 @@ def with_threshold(rule, **settings):
 
 def t2_with_our_threshold(case: Case) -> np.ndarray:
     train, test, _ = peers.t2_scores(case)
-    fence = live_threshold(RATE, 0.95, 8, len(train), 1e-9)
-    fence.learn(train, np.quantile(train, 1 - RATE), "quadrature")
+    fence = LiveThreshold.blank(Promise(RATE, 0.95, 8, len(train), 1e-9))
+    fence.learn(train, np.quantile(train, 1 - RATE))
     return test > fence.threshold
 
 

@@ -39,11 +39,8 @@ def tail_bound(law: Recurrence, alpha: float) -> float:
     return min(2 * float(weights[at_alpha:].sum()), 1.0)
 
 
-def threshold(law: Recurrence, rate: float, near: float = math.inf) -> float:
-    """The least α for which no law with these moments has P(q > α) above the rate.
-
-    `near` is where to start looking, such as the last threshold.
-    """
+def threshold(law: Recurrence, rate: float) -> float:
+    """The least α for which no law with these moments has P(q > α) above the rate."""
     if law.unique:
         only = discrete_law(law.zetas)
         above = (math.fsum(only.weights[i + 1 :]) for i in range(len(only.atoms)))
@@ -63,13 +60,10 @@ def threshold(law: Recurrence, rate: float, near: float = math.inf) -> float:
             known[log_alpha] = math.log(max(bound, 1e-300) / rate)
         return known[log_alpha]
 
-    top = math.log(high)
-    start, step = (math.log(near), 0.01) if 0 < near < high else (top, 0.5)
-    low = up = start
+    low = up = math.log(high)
+    step = 0.5
     while excess(low) <= 0:
         low, up, step = low - step, low, 4 * step
-    while up < top and excess(up) > 0:
-        low, up, step = up, min(up + step, top), 4 * step
     return min(math.exp(upper_root(excess, low, up, PRECISION)), high)
 
 

@@ -247,7 +247,7 @@ class Detector:
         self._reasons = self._last.reasons.data
         self._shape, layout = self._values.shape, _doubles(len(self._names))
         self._pack = functools.partial(layout.pack_into, self._latest, 0)
-        self._pick = operator.itemgetter(*self._names)
+        self._pick = _picker(self._names)
         self._width = len(self._names)
         vars(self).pop("_keys", None)
         self._order: Order = Order()
@@ -432,6 +432,12 @@ class HostedDetector(Detector):
 @functools.lru_cache
 def _doubles(count: int) -> struct.Struct:
     return struct.Struct(f"{count}d")
+
+
+@functools.lru_cache
+def _picker(names: tuple[str, ...]) -> Callable[[Any], tuple[Any, ...]]:
+    first = names[0]
+    return operator.itemgetter(*names) if names[1:] else lambda sample: (sample[first],)
 
 
 def _names(channels: Iterable[str]) -> list[str]:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from river import base
 
-from calibration.live import LiveThreshold, live_threshold
 from detector.detector import HostedDetector
 from detector.learning import refit_interval
 from detector.names import match
 from detector.plant import Model
 from detector.settings import Settings, settings_from
+from detector.threshold import LiveThreshold, Promise
 
 __all__ = ["MomentDetector", "MomentFilter"]
 
@@ -106,9 +106,8 @@ class MomentFilter(base.AnomalyFilter):
         super().__init__(anomaly_detector, protect_anomaly_detector)
         self.rate, self.warmup, self.order = rate, warmup, order
         settings = Settings(rate=rate, warmup=warmup, order=order)
-        self._live: LiveThreshold = live_threshold(
-            rate, settings.confidence, settings.order, settings.memory, 1e-100
-        )
+        promise = Promise(rate, settings.confidence, settings.order, settings.memory, 1e-100)
+        self._live = LiveThreshold.blank(promise)
         self._scores: list[float] = []
         self._due, self._origin = warmup, 0.0
 
@@ -136,8 +135,8 @@ class MomentFilter(base.AnomalyFilter):
             if not self._live.calibrations:
                 self._origin = float(np.quantile(scores, max(1 - max(10 * self.rate, 0.1), 0.5)))
             excess = np.maximum(scores - self._origin, 0)
-            self._live.learn(excess, float(np.quantile(excess, 0.98)), "quadrature")
-            self._due = refit_interval(self._live.scores.count)
+            self._live.learn(excess, float(np.quantile(excess, 0.98)))
+            self._due = refit_interval(self._live.scores.count, mature=False)
 
     @classmethod
     def _unit_test_params(cls) -> Any:

@@ -3,6 +3,7 @@
 from detector.compiled.job import Job
 from detector.compiled.kernel import KERNEL
 from detector.compiled.packing import packed
+from detector.compiled.rows import add_multiple
 from detector.compiled.state import (
     Inner,
     State,
@@ -20,6 +21,7 @@ __all__ = [
     "Inner",
     "Job",
     "State",
+    "add_multiple",
     "compiled",
     "derived",
     "packed",

@@ -8,7 +8,7 @@ import numba
 from numba.core import event
 from numba.extending import intrinsic
 
-from detector.compiled import calls
+from detector.compiled import calls, lanes  # noqa: F401
 from detector.compiled.cache import cached
 from detector.compiled.job import Job
 from detector.compiled.pointers import Pointer

@@ -1,12 +1,13 @@
 """The Kalman estimator, and the autoregression that is learned for it: a sample's innovation."""
 
+from detector.estimate.cholesky import inverse, mean_form, write_whitener
 from detector.estimate.covariance import (
     SampleCovariance,
     add_outer,
     by_fold,
     most_likely,
+    scale,
     symmetric,
-    whitener,
 )
 from detector.estimate.estimator import Estimator
 from detector.estimate.innovation import Innovation, quadratic_form
@@ -20,11 +21,14 @@ __all__ = [
     "SampleCovariance",
     "add_outer",
     "by_fold",
+    "inverse",
     "least_q",
+    "mean_form",
     "misfit",
     "most_likely",
     "quadratic_form",
+    "scale",
     "symmetric",
     "warm_up",
-    "whitener",
+    "write_whitener",
 ]

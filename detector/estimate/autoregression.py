@@ -2,19 +2,16 @@
 
     y[t] = c + D u[t] + Σ Φ_i (y, u)[t − i] + r[t],    i = 1 .. order
 
-Each output is fitted on its own past first. What the other channels add is shrunk toward that, by a
-penalty of the output's own, so many channels do no harm where the warm-up is short. A fit needs
-only the Gram matrix of the features (1, row[t], row[t − 1], ...), where a row is y and then u.
+A row is y and then u. A fit needs only the Gram matrix of the features: see `ridge`.
 """
-
-import math
 
 import numpy as np
 
 from detector.arrays import Floats, Matrix, Vector
-from detector.compiled import State, compiled, derived, state
-from detector.estimate.covariance import add_outer, symmetric
+from detector.compiled import State, compiled, derived, state, subroutine
+from detector.estimate.covariance import add_outer, scale
 from detector.estimate.kalman import Kalman
+from detector.estimate.ridge import centred, ridge_cost, write_weights
 from detector.learning import GUARD, Admission
 
 ORDERS = (1, 2, 3, 6)
@@ -59,54 +56,21 @@ class Autoregression(State):
         mean = gram[j, 0] / gram[0, 0]
         return gram[j, j] / gram[0, 0] - mean * mean  # type: ignore[no-any-return]
 
-    def kalman(self, u: Floats) -> Kalman:
-        """The fit's estimator, in observer form, in the state that the last rows give it."""
-        p, width = len(self.penalties), self.recent.shape[1]
-        weights = Ridge(symmetric(self.gram), p, self.order).weights(self.penalties)
-        n = p * self.order
-        lags = (
-            weights[1 + width :].reshape(self.order, width, p).transpose(0, 2, 1).reshape(n, width)
-        )
-        L, D, offset = lags[:, :p], weights[1 + p : 1 + width].T, weights[0]
-        A = np.eye(n, k=p)
-        A[:, :p] = L
-        x = np.zeros(n)
-        for age in range(self.order):
-            x[: n - age * p] += lags[age * p :] @ self.recent[(self.step - 1 - age) % RECENT]
-        B, C = lags[:, p:] + L @ D, np.eye(p, n)
-        return Kalman(A=A, B=B, C=C, D=D, L=L, offset=offset, drift=L @ offset, x=x, u=u)
+    @subroutine
+    def refit(self, kalman: Kalman) -> None:
+        """Give the estimator the fit's weights, and the state that the last rows lead to."""
+        size, p = len(self.gram), len(self.penalties)
+        weights = np.zeros((size, p))
+        write_weights(self.gram, centred(self.gram, size), self.order, self.penalties, weights)
+        kalman.take_weights(weights)
+        for age in range(self.order, 0, -1):
+            kalman.recall(self.recent[(self.step - age) % RECENT])
 
+    @subroutine
     def forget(self, memory: float) -> None:
         if self.count > memory:
-            self.gram *= memory / self.count
+            scale(self.gram, memory / self.count)
             self.count = memory
 
-
-class Ridge:
-    """The fits of one order to a Gram matrix, or to a stack of them."""
-
-    def __init__(self, gram: Floats, p: int, order: int) -> None:
-        width, count = (gram.shape[-1] - 1) // (order + 1), np.maximum(gram[..., :1, :1], 1e-9)
-        self._mean = mean = gram[..., :1, 1:] / count
-        covariance = gram[..., 1:, 1:] / count - mean.mT * mean
-        XX, XY = covariance[..., p:, p:], covariance[..., p:, :p]
-        # A penalty must outweigh the rounding of the sums, or twin channels would be singular.
-        self._least = 1e-12 * gram.diagonal(axis1=-2, axis2=-1)[..., None, 1 + p :] / count
-
-        outputs = np.arange(p)[:, None]
-        own = outputs + width * np.arange(1, order + 1) - p
-        own_XX = XX[..., own[:, :, None], own[:, None, :]]
-        own_XX += 1e-7 * np.eye(order) * (1 + own_XX[..., :1, :1])
-        self._alone = alone = np.zeros_like(XY)
-        alone[..., own, outputs] = np.linalg.solve(own_XX, XY[..., own, outputs, None])[..., 0]
-        self._XX, self._left = XX, XY - XX @ alone
-
-    def weights(self, penalties: Floats) -> Floats:
-        """The features' weights: a column and a penalty for each output. Those of y[t] are 0."""
-        p, slopes, identity = len(penalties), self._alone.copy(), np.eye(self._XX.shape[-1])
-        for penalty in set(penalties.tolist()) - {math.inf}:
-            penalised = self._XX + identity * (penalty + self._least)
-            outputs = penalties == penalty
-            slopes[..., outputs] += np.linalg.solve(penalised, self._left[..., outputs])
-        offsets = self._mean[..., :p] - self._mean[..., p:] @ slopes
-        return np.concatenate([offsets, np.zeros((*slopes.shape[:-2], p, p)), slopes], axis=-2)
+    def refit_cost(self) -> float:
+        return ridge_cost(len(self.gram), min(len(self.penalties), 5))

@@ -1,12 +1,12 @@
 """Covariances: summed sample by sample, and shrunk by as much as held-out likelihood asks for."""
 
-import functools
 from typing import Self
 
 import numpy as np
 
-from detector.arrays import Bools, Floats, Matrix
-from detector.compiled import State, compiled, state
+from detector.arrays import Floats, Matrix
+from detector.compiled import State, add_multiple, compiled, state, subroutine
+from detector.estimate.cholesky import whitener
 from detector.learning import SLOTS, Admission
 
 DEGREES = 8  # of the Student t law by which held-out vectors are weighed
@@ -45,36 +45,45 @@ class SampleCovariance(State):
             for j in range(i + 1):
                 self.sums[i, j] += share * lower[i, j]
 
-    def estimate(self) -> Floats:
-        return symmetric(self.sums) / self.count
+    @subroutine
+    def estimate(self) -> Matrix:
+        return symmetric(self.sums, self.count)
 
+    @subroutine
     def forget(self, memory: float) -> None:
         if self.count > memory:
-            self.sums *= memory / self.count
+            scale(self.sums, memory / self.count)
             self.count = memory
 
 
 @compiled
 def add_outer(lower: Floats, vector: Floats, weight: float) -> None:
+    """To the lower half. Rows go on to a multiple of four entries, which is faster."""
     for i in range(len(lower)):
-        factor = weight * vector[i]
+        add_multiple(lower[i], weight * vector[i], vector, 0, min(i // 4 * 4 + 4, len(lower)))
+
+
+@subroutine
+def scale(lower: Floats, factor: float) -> None:
+    for i in range(len(lower)):
+        for j in range(len(lower)):
+            lower[i, j] *= factor
+
+
+@subroutine
+def symmetric(lower: Floats, count: float) -> Matrix:
+    """The mean of so many outer products, from the lower half of their sum."""
+    mean = np.zeros((len(lower), len(lower)))
+    for i in range(len(lower)):
         for j in range(i + 1):
-            lower[i, j] += factor * vector[j]
-
-
-def symmetric(lower: Floats) -> Floats:
-    return np.where(_lower(len(lower)), lower, lower.T)
+            mean[i, j] = mean[j, i] = lower[i, j] / count
+    return mean
 
 
 def toward_diagonal(sample: Floats, floor: Floats, amount: Floats | float) -> Floats:
     """Shrunk and floored, so that it can be inverted."""
     identity = np.eye(len(floor))
     return sample * (1 - amount + amount * identity) + floor * identity
-
-
-def whitener(covariance: Floats) -> Floats:
-    """The lower triangular W with v' Σ⁻¹ v = |W v|²."""
-    return np.linalg.inv(np.linalg.cholesky(covariance)) * _lower(covariance.shape[-1])
 
 
 def by_fold(vectors: Floats, weights: Floats, folds: list[slice]) -> Floats:
@@ -89,15 +98,11 @@ def most_likely(candidates: Floats, vectors: Floats, folds: list[slice]) -> tupl
     """Of covariances by candidate and fold, the candidate under which held-out vectors are most
     likely, by a Student t law so that no outlier decides. Returns it with their quadratic forms."""
     whiten = whitener(candidates)
-    forms = np.hstack([((vectors[f] @ whiten[:, i].mT) ** 2).sum(-1) for i, f in enumerate(folds)])
+    whitened = (whiten[:, i] @ vectors[fold].T for i, fold in enumerate(folds))
+    forms = np.hstack([np.einsum("cij,cij->cj", z, z) for z in whitened])
     sizes = [fold.stop - fold.start for fold in folds]
     volume = np.log(np.diagonal(whiten, axis1=-2, axis2=-1)).sum(-1) @ sizes
     best = int(
         ((DEGREES + vectors.shape[1]) * np.log1p(forms / DEGREES).sum(1) - 2 * volume).argmin()
     )
     return best, forms[best]
-
-
-@functools.lru_cache(maxsize=16)
-def _lower(size: int) -> Bools:
-    return np.tri(size, dtype=bool)

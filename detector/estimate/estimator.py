@@ -9,7 +9,8 @@ import numpy as np
 from detector.arrays import Floats, Vector
 from detector.compiled import State, compiled, derived, state, subroutine
 from detector.estimate.autoregression import Autoregression
-from detector.estimate.covariance import SampleCovariance, toward_diagonal
+from detector.estimate.cholesky import CALL, inverse, mean_form
+from detector.estimate.covariance import SampleCovariance
 from detector.estimate.excess import WIDEST, Excess
 from detector.estimate.innovation import Innovation
 from detector.estimate.kalman import Kalman
@@ -144,16 +145,22 @@ class Estimator(State):
         """The innovation has only the likeliest value of a missing channel: add its variance."""
         self.covariance.add(self.innovation.unseen, 1.0)
 
+    @subroutine
     def refit(self) -> float:
         """Returns the mean q of what has been learned, under the new fit."""
         sample = self.covariance.estimate()
         if self.autoregression is not None:
-            self.innovation.refit(toward_diagonal(sample, self.floor, self.shrinkage))
-            self.kalman = self.autoregression.kalman(self.kalman.u)
+            self.innovation.refit(sample, self.floor, self.shrinkage)
+            self.autoregression.refit(self.kalman)
             self.excess.detach()
-        whiten = self.innovation.whiten
-        return float((whiten @ sample * whiten).sum())
+        return mean_form(inverse(self.innovation.whiten), sample)
 
+    def refit_cost(self) -> float:
+        """To the interpreter, with that of the measures."""
+        fitting = self.autoregression.refit_cost() if self.autoregression else 0.0
+        return fitting + 8.0 * CALL * self.innovation.whiten.size
+
+    @subroutine
     def forget(self, memory: float) -> None:
         self.covariance.forget(memory)
         if self.autoregression is not None:

@@ -76,6 +76,7 @@ class Excess(State):
             self.root = np.zeros((n, n))
         self.attached = True
 
+    @compiled
     def detach(self) -> None:
         self.attached = False
 

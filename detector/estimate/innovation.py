@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from detector.arrays import HUGE, Floats, Matrix, Vector
-from detector.compiled import State, compiled, derived, state
-from detector.estimate.covariance import whitener
+from detector.compiled import State, compiled, derived, state, subroutine
+from detector.estimate.cholesky import whitener, write_whitener
 
 
 @state
@@ -30,10 +30,17 @@ class Innovation(State):
     def __post_init__(self) -> None:
         p = len(self.Sigma_r)
         self.expected, self.r, self.unseen = np.zeros(p), np.zeros(p), np.zeros((p, p))
-        self.refit(self.Sigma_r)
+        self.whiten = whitener(self.Sigma_r)
 
-    def refit(self, Sigma_r: Floats) -> None:
-        self.Sigma_r, self.whiten = Sigma_r, whitener(Sigma_r)
+    @subroutine
+    def refit(self, sample: Floats, floor: Floats, shrinkage: float) -> None:
+        """Take Σr from a sample covariance, shrunk toward its diagonal and floored."""
+        spare = np.zeros((len(floor), len(floor)))
+        for i in range(len(floor)):
+            for j in range(len(floor)):
+                entry = sample[i, j] + floor[i] if i == j else (1 - shrinkage) * sample[i, j]
+                self.Sigma_r[i, j] = spare[i, j] = entry
+        write_whitener(spare, self.whiten)
 
     @compiled
     def subtract(self, y: Floats) -> None:

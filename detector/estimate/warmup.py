@@ -8,12 +8,12 @@ import numpy as np
 
 from detector.arrays import Bools, Floats, Matrix, Vector
 from detector.compiled import KERNEL, Job, compiled, state
+from detector.estimate.cholesky import whitener
 from detector.estimate.covariance import (
     SampleCovariance,
     by_fold,
     most_likely,
     toward_diagonal,
-    whitener,
 )
 from detector.estimate.estimator import Estimator
 from detector.estimate.innovation import Innovation
@@ -57,27 +57,31 @@ def warm_up(
     rate: float,
     given: Estimator | None,
     residuals: bool,
+    order: int | None,
 ) -> tuple[Estimator, HeldOut]:
-    """`values` has the outputs and then the inputs, and `breaks` marks each row after a gap."""
-    lags = 0 if residuals else usable_orders(*values.shape)[-1]
+    """`values` has the outputs and then the inputs, and `breaks` marks each row after a gap.
+
+    An autoregression's order is chosen, unless one is given.
+    """
+    orders = [] if residuals else usable_orders(len(values), values.shape[1], order)
     warmup = WarmUp.of(
         np.where(np.abs(values) < TINY, 0.0, values),
         breaks,
         outputs=outputs,
-        lags=lags,
+        lags=max(orders, default=0),
         rate=rate,
         centred=not residuals,
         scaled=given is None,
     )
-    estimator, held_out = _filtered(warmup, times, given) if given else _learned(warmup, residuals)
+    estimator, held_out = _filtered(warmup, times, given) if given else _learned(warmup, orders)
     estimator.kalman.hold_inputs(((hold(values)[-1] - warmup.centre) / warmup.scale)[outputs:])
     return estimator, held_out
 
 
-def _learned(warmup: WarmUp, residuals: bool) -> tuple[Estimator, HeldOut]:
+def _learned(warmup: WarmUp, orders: list[int]) -> tuple[Estimator, HeldOut]:
     p, used, folds = warmup.outputs, warmup.usable.astype(float), warmup.folds
     floor = variance_floor(warmup.standard[:, :p])
-    autoregression, r = (None, warmup.standard) if residuals else select(warmup, floor)
+    autoregression, r = select(warmup, floor, orders) if orders else (None, warmup.standard)
     r = r * warmup.usable[:, None]
     rough = whitener(toward_diagonal(r.T @ r / len(r), floor, 0.01))
     weights = used * outlier_weights(((r @ rough.T) ** 2).sum(axis=1))
@@ -85,12 +89,12 @@ def _learned(warmup: WarmUp, residuals: bool) -> tuple[Estimator, HeldOut]:
     best, q = most_likely(candidates, r, folds)
 
     covariance = SampleCovariance.of(r * np.sqrt(weights)[:, None], used)
-    u = np.zeros(warmup.standard.shape[1] - p)
-    kalman = autoregression.kalman(u) if autoregression else Kalman.of_residuals(p)
+    order = autoregression.order if autoregression else 0
+    sums = covariance.sums + np.tril(covariance.sums, -1).T
     # For residuals Σr stays as it is now, so that scores are as identically distributed as they.
-    Sigma_r = toward_diagonal(covariance.estimate(), floor, SHRINKAGES[best])
+    Sigma_r = toward_diagonal(sums / covariance.count, floor, SHRINKAGES[best])
     estimator = Estimator(
-        kalman=kalman,
+        kalman=Kalman.of_lags(p, warmup.standard.shape[1] - p, order),
         innovation=Innovation(Sigma_r=Sigma_r),
         covariance=covariance,
         autoregression=autoregression,

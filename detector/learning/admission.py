@@ -10,9 +10,10 @@ from dataclasses import field
 import numpy as np
 
 from detector.arrays import HUGE, Floats, Vector
-from detector.compiled import State, compiled, derived, state
+from detector.compiled import State, compiled, derived, state, subroutine
 from detector.learning.policy import GUARD, Policy
 from detector.learning.schedule import refit_interval
+from detector.prepare import quantile
 
 LEAST_TAIL = 0.01  # a warm-up is too short to place a rarer level
 OUTLYING = 3.0  # a sample counts in the fit as if its q were at most this many levels
@@ -74,9 +75,11 @@ class Admission(State):
     def interrupt(self) -> None:
         self.unlinked = self.lags
 
+    @subroutine
     def forget(self, memory: float) -> None:
         self.learned = min(self.learned, memory)
 
+    @subroutine
     def refit(self, level: float, regressors: int) -> int:
         """Returns the samples until the next refit."""
         mature = self.learned >= max(MATURE, PER_REGRESSOR * regressors)
@@ -86,5 +89,5 @@ class Admission(State):
 
 def outlier_weights(q: Floats) -> Floats:
     """What a warm-up's samples weigh, by the rule of `Admission`."""
-    cap = OUTLYING * max(float(np.quantile(q, 1 - LEAST_TAIL)), 1.0)
+    cap = OUTLYING * max(float(quantile(q, 1 - LEAST_TAIL)), 1.0)
     return np.asarray(cap / np.maximum(q, cap))

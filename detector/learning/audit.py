@@ -5,42 +5,47 @@ runs on the recent counts, from a past that sits exactly at the promise. It is m
 so the counts are all that is stored, and only when they are high, since river is slow to import.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
-from detector.arrays import Bools
+from detector.arrays import ByteVector
+from detector.compiled import State, compiled, state
 
 REMEMBERED = 60
 BURST = 6  # one burst of alarms counts as no more than this: it is not yet a drift
 SLACK, LIMIT = 0.5, 10.0
 
 
-@dataclass
-class Audit:
+@state
+class Audit(State):
+    """Of so many `samples`, there were so many `alarms`. `stretches` has the last counts."""
+
     samples: int = 0
     alarms: int = 0
-    stretches: list[int] = field(default_factory=list)
+    stretches: ByteVector = field(default_factory=lambda: np.ones(REMEMBERED, np.uint8))
     open_samples: int = 0
     open_alarms: int = 0
 
-    def drifted(self, alarms: Bools, rate: float) -> bool:
-        """Count the next samples, and say whether alarms have risen beyond the promise."""
-        self.samples += len(alarms)
-        self.alarms += int(np.count_nonzero(alarms))
-        length = round(1 / rate)
-        full, left = divmod(self.open_samples + len(alarms), length)
-        counts = np.bincount(
-            (np.flatnonzero(alarms) + self.open_samples) // length, minlength=full + 1
-        )
-        counts[0] += self.open_alarms
-        self.open_samples, self.open_alarms = left, int(counts[full])
-        self.stretches = (self.stretches + counts[:full].clip(max=BURST).tolist())[-REMEMBERED:]
+    @compiled
+    def count(self, is_alarm: bool, length: int) -> None:
+        """The next sample, for stretches of this length."""
+        self.samples, self.alarms = self.samples + 1, self.alarms + is_alarm
+        self.open_samples, self.open_alarms = self.open_samples + 1, self.open_alarms + is_alarm
+        if self.open_samples >= length:
+            for i in range(REMEMBERED - 1):
+                self.stretches[i] = self.stretches[i + 1]
+            self.stretches[-1] = min(self.open_alarms, BURST)
+            self.open_samples = self.open_alarms = 0
+
+    def has_drifted(self) -> bool:
+        """Whether alarms have risen beyond the promise. If so, the test begins anew."""
         # With a tiny rate a stretch lasts for days, and a flood of alarms can't wait for its end.
-        recent = self.stretches + [BURST] * (self.open_alarms // BURST)
-        if sum(count - 1 - SLACK for count in recent if count > 1) <= LIMIT or not _rose(recent):
+        recent = self.stretches.tolist() + [BURST] * (self.open_alarms // BURST)
+        if sum([count - 1 - SLACK for count in recent if count > 1]) <= LIMIT or not _rose(recent):
             return False
-        self.stretches, self.open_samples, self.open_alarms = [], 0, 0
+        self.stretches.fill(1)
+        self.open_samples = self.open_alarms = 0
         return True
 
 

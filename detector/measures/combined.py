@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 
 from detector.arrays import Floats
-from detector.compiled import State, compiled, derived, state
+from detector.compiled import State, compiled, derived, state, subroutine
 from detector.estimate import HeldOut, Innovation
 from detector.learning import Admission
-from detector.measures.measure import Measure, Reference
+from detector.measures.measure import Measure
 from detector.measures.q import Q
 from detector.measures.registry import MEASURES
 from detector.prepare import Sample
@@ -25,11 +25,14 @@ class Measures(State):
 
     by_name: dict[str, Measure]
     members: tuple[Measure, ...] = derived()
+    q: Q = derived()
     statistic: float = derived(0.0)
     largest: int = derived(0)
 
     def __post_init__(self) -> None:
         self.members = tuple(self.by_name.values())
+        if isinstance(q := self.by_name.get(Q.name), Q):
+            self.q = q
 
     @classmethod
     def blank(cls, settings: Collection[str], outputs: int) -> Self:
@@ -44,7 +47,7 @@ class Measures(State):
             for name, kind in MEASURES.items()
             if kind.setting in settings
         }
-        self.members = tuple(self.by_name.values())
+        self.__post_init__()
 
     @compiled
     def score(self, sample: Sample, innovation: Innovation, threshold: float) -> float:
@@ -79,15 +82,15 @@ class Measures(State):
     def combine(self, values: Floats) -> Floats:
         return np.asarray((values * [measure.gain for measure in self.members]).max(axis=1))
 
-    def refit(self, Sigma_r: Floats, mean_q: float) -> float:
+    @subroutine
+    def refit(self, innovation: Innovation, mean_q: float) -> float:
         """Returns the level of q."""
-        q = self.by_name[Q.name]
-        assert isinstance(q, Q)
-        reference = Reference(Sigma_r, q.level.refit(), mean_q)
-        for measure in self.members:
-            measure.refit(reference)
-        return reference.level
+        level = self.q.level.refit()
+        for i in range(len(self.members)):
+            self.members[i].refit(innovation, level, mean_q)
+        return level
 
+    @subroutine
     def forget(self, memory: float) -> None:
-        for measure in self.members:
-            measure.forget(memory)
+        for i in range(len(self.members)):
+            self.members[i].forget(memory)

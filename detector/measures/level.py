@@ -5,8 +5,9 @@ from dataclasses import field
 import numpy as np
 
 from detector.arrays import Floats, Vector
-from detector.compiled import State, compiled, state
+from detector.compiled import State, compiled, state, subroutine
 from detector.learning import SLOTS, Admission, WarmUp
+from detector.prepare import quantile
 
 PRIOR = 500  # samples that the starting value is worth
 
@@ -24,7 +25,7 @@ class Level(State):
     delayed: Vector = field(default_factory=lambda: np.zeros(SLOTS))
 
     def warm_up(self, values: Floats, warmup: WarmUp) -> None:
-        self.value = np.quantile(values[warmup.usable], 1 - warmup.tail).item()
+        self.value = quantile(values[warmup.usable], 1 - warmup.tail).item()
         self.count = float(warmup.usable.sum())
 
     @compiled
@@ -37,9 +38,11 @@ class Level(State):
             step = admission.stride / (2 * (self.count + PRIOR))
             self.value *= 1 + step * (above / admission.tail - 1)
 
+    @subroutine
     def refit(self) -> float:
         self.value = max(self.value, self.least)
         return self.value
 
+    @subroutine
     def forget(self, memory: float) -> None:
         self.count = min(self.count, memory)

@@ -1,12 +1,11 @@
 """The interface of a measure."""
 
-from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
 
 from detector.arrays import Floats
-from detector.compiled import State, compiled, derived, state
+from detector.compiled import State, compiled, derived, state, subroutine
 from detector.estimate import HeldOut, Innovation
 from detector.learning import Admission
 from detector.prepare import Sample
@@ -15,15 +14,6 @@ from detector.wording import Caption, Finding
 
 # A measure with memory is held to this score, so that it falls soon after its cause has gone.
 WINDUP = 1.2
-
-
-@dataclass(frozen=True)
-class Reference:
-    """How q behaves in health under the new fit: the level that it seldom exceeds, and its mean."""
-
-    Sigma_r: Floats
-    level: float
-    mean_q: float
 
 
 @state
@@ -63,9 +53,11 @@ class Measure(State):
     def learn_missing(self, sample: Sample, innovation: Innovation) -> None:
         """Allow for the variance that the present sample's missing channels leave unseen."""
 
-    def refit(self, reference: Reference) -> None:
-        """Put what has been learned to use, and set the gain."""
+    @subroutine
+    def refit(self, innovation: Innovation, level: float, mean_q: float) -> None:
+        """Put what has been learned to use, and set the gain. Healthy q seldom exceeds `level`."""
 
+    @subroutine
     def forget(self, memory: float) -> None:
         """Let all that was learned weigh no more than this many samples."""
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from detector.arrays import Floats
-from detector.compiled import compiled, derived, state
+from detector.compiled import compiled, derived, state, subroutine
 from detector.estimate import HeldOut, Innovation
 from detector.learning import Admission
 from detector.measures.level import Level
@@ -39,6 +39,7 @@ class Q(Measure):
     def advance(self, sample: Sample, threshold: float, admission: Admission) -> None:
         self.level.learn(self.value, admission)
 
+    @subroutine
     def forget(self, memory: float) -> None:
         self.level.forget(memory)
 

@@ -13,19 +13,21 @@ from typing import Self
 import numpy as np
 
 from detector.arrays import HUGE, Floats, Matrix, Vector
-from detector.compiled import compiled, derived, state
+from detector.compiled import compiled, derived, state, subroutine
 from detector.estimate import (
     HeldOut,
     Innovation,
     SampleCovariance,
     by_fold,
+    inverse,
+    mean_form,
     most_likely,
     quadratic_form,
-    whitener,
+    write_whitener,
 )
 from detector.learning import Admission, outlier_weights
 from detector.measures.level import Level
-from detector.measures.measure import WINDUP, Measure, Reference
+from detector.measures.measure import WINDUP, Measure
 from detector.measures.q import contributions
 from detector.prepare import Sample
 from detector.verdicts import Blame
@@ -33,6 +35,7 @@ from detector.wording import Caption, Finding
 
 SHRINKAGES = np.array([0.03, 0.1, 0.3, 0.6, 1.0])
 SHARE = 0.62  # shifts alarm in long runs, so they get less of the rate than q does
+LEAST_SIZE = 0.1  # of Σm, beside what white innovations would give
 DOUBT = 14.0  # a level rests on about count × weight independent values: doubted while few
 
 
@@ -73,7 +76,7 @@ class Shift(Measure):
             own = _running_mean(pulled[is_read, j], self.weight)
             means[:, j] = np.r_[0.0, own][np.cumsum(is_read)]
         samples = by_fold(means, used, warmup.folds)
-        candidates = self._shrunk(samples, held_out.Sigma_r, SHRINKAGES[:, None, None, None])
+        candidates = self._candidates(samples, held_out.Sigma_r)
         best, values = most_likely(candidates, means, warmup.folds)
         self.mean, self.shrinkage = means[-1].copy(), SHRINKAGES[best]
         self.covariance = SampleCovariance.of(means, used)
@@ -105,14 +108,22 @@ class Shift(Measure):
         if not len(sample.waits):
             self.covariance.add(innovation.unseen, self._white_share())
 
-    def refit(self, reference: Reference) -> None:
-        if count := self.covariance.count:
-            sample = self.covariance.estimate()
-            self.whiten = whitener(self._shrunk(sample, reference.Sigma_r, self.shrinkage))
-            trust = SHARE / (1 + DOUBT / (count * self.weight))
-            self.gain = trust * reference.level / self.level.refit()
-            self.pull = self._pull(reference.mean_q)
+    @subroutine
+    def refit(self, innovation: Innovation, level: float, mean_q: float) -> None:
+        count, p = self.covariance.count, len(self.mean)
+        if not count:
+            return
+        sample, Sigma_r = self.covariance.estimate(), innovation.Sigma_r
+        size = mean_form(inverse(innovation.whiten), sample) / p
+        size = max(size, LEAST_SIZE * self._white_share())
+        for i in range(p):
+            for j in range(i, p):
+                sample[i, j] += self.shrinkage * (size * Sigma_r[i, j] - sample[i, j])
+        write_whitener(sample, self.whiten)
+        trust = SHARE / (1 + DOUBT / (count * self.weight))
+        self.gain, self.pull = trust * level / self.level.refit(), self._pull(mean_q)
 
+    @subroutine
     def forget(self, memory: float) -> None:
         self.covariance.forget(memory)
         self.level.forget(memory)
@@ -130,13 +141,15 @@ class Shift(Measure):
         """Σm over Σr, were the innovations white."""
         return self.weight / (2 - self.weight)
 
+    @compiled
     def _pull(self, mean_q: float) -> float:
         return max(mean_q, 1e-9) * (3 + 8 / len(self.mean))
 
-    def _shrunk(self, sample: Floats, Sigma_r: Floats, amount: Floats | float) -> Floats:
-        size = np.trace(np.linalg.solve(Sigma_r, sample), axis1=-2, axis2=-1) / sample.shape[-1]
-        target = Sigma_r * np.maximum(size[..., None, None], 0.1 * self._white_share())
-        return np.asarray((1 - amount) * sample + amount * target)
+    def _candidates(self, samples: Floats, Sigma_r: Floats) -> Floats:
+        """For each shrinkage and each fold, the Σm that `refit` would find."""
+        size = np.trace(np.linalg.solve(Sigma_r, samples), axis1=1, axis2=2) / len(self.mean)
+        target = Sigma_r * np.maximum(size[:, None, None], LEAST_SIZE * self._white_share())
+        return np.asarray(samples + SHRINKAGES[:, None, None, None] * (target - samples))
 
 
 @state

@@ -51,10 +51,6 @@ class Durations(State):
         if self.switching.has_begun and not had_begun:
             self.blocks.begin(max(states.now / SHORTEST, 1.0))
 
-    @compiled
-    def is_beyond(self) -> bool:
-        return self.unseen.beyond or self.stay.beyond or self.switching.beyond
-
     @subroutine
     def wait(self, readings: Readings, j: int, is_busy: bool) -> float:
         """The seconds until a state must be looked at again. It `is_busy` while in an episode."""

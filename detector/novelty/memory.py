@@ -193,11 +193,9 @@ class Memory(State):
                 older = max(older, value)
             else:
                 newer = max(newer, value)
-            i, place = place, place + 1
-            while i and ranked[i - 1] > value:
-                ranked[i] = ranked[i - 1]
-                i -= 1
-            ranked[i] = value
+            for i in range(place):  # with no branch, which would be guessed wrong
+                ranked[i], value = min(ranked[i], value), max(ranked[i], value)
+            ranked[place], place = value, place + 1
             usual = ranked[(place - 1) // 2] if place <= max(count // 2, 1) else usual
         if count:
             often = min(older, newer, ranked[max(count - SIGHTINGS, 0)])

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from detector.arrays import Floats
-from detector.compiled import State, compiled, derived, state, subroutine, widened
+from detector.arrays import Floats, Vector
+from detector.compiled import State, add_multiple, compiled, derived, state, subroutine, widened
 from detector.constants import BLOCKS, MEMORY, NOTABLE, SIGHTINGS, TICK
 from detector.measures import Stretch
 from detector.novelty.blocks import Blocks
@@ -54,6 +54,7 @@ class Novelty(State):
     drift: Drift = derived()
     trouble: Trouble = derived()
     beyond: bool = derived(False)
+    severities: Vector = derived()  # each channel's, summed over the features
     has_aged: bool = derived(False)
     ticks: float = derived(1.0)
     elapsed: float = derived(0.0)
@@ -65,7 +66,7 @@ class Novelty(State):
         kinds = {name: kind for name, kind in FEATURES.items() if kind not in TIMED}
         self.by_name = {n: self.by_name.get(n) or kind.blank(p) for n, kind in kinds.items()}
         timed = {f.name: f for f in (durations.unseen, durations.stay, durations.switching)}
-        self.counted = tuple(self.by_name.values())
+        self.counted, self.severities = tuple(self.by_name.values()), np.zeros(p)
         self.features = tuple((self.by_name | timed)[name] for name in FEATURES)
         named = (
             self.by_name[kind.name] for kind in (Level, Modes, Mean, Step, Dwell, Drift, Trouble)
@@ -121,9 +122,7 @@ class Novelty(State):
         if self.ticks:
             self._observe_numbers(time, hold, totals, after_gap, stretch)
         durations.observe(readings, row, is_timed)
-        self.beyond = durations.is_beyond()
-        for i in range(len(self.counted)):
-            self.beyond |= self.counted[i].beyond
+        self._sum_severities()
         if self.has_only_states():  # whose samples say little of its age
             self.has_aged = durations.has_aged
 
@@ -169,10 +168,11 @@ class Novelty(State):
         last, has_state = len(self.features) - 1, self.has_state(j)
         is_onset = is_onset and not self.modes.has_switched(self.readings, j)
         is_learning = self.is_muted or (self.count <= self.silent_for and not has_state)
-        for i in range(last if is_learning else 0, last + is_troubled):
+        for i in range(last if is_learning else 0, (last + is_troubled) * (self.severities[j] > 0)):
             feature = self.features[i]
-            counts = feature.takes_any if has_state else is_onset or not feature.is_abrupt(j)
-            if feature.severity[j] > gravest and counts:
+            if feature.severity[j] <= gravest:
+                continue
+            if feature.takes_any if has_state else is_onset or not feature.is_abrupt(j):
                 leading, gravest = i if gravest <= 1 else leading, feature.severity[j]
                 repeated = gravest > NOTABLE and feature.is_repeated(j)
         if leading < 0:
@@ -208,9 +208,10 @@ class Novelty(State):
         for j in self.readings.judge_only(outputs):
             self.ignore(j)
 
+    @subroutine
     def refit(self) -> None:
-        for feature in self.features:
-            feature.refit()
+        for i in range(len(self.counted)):
+            self.counted[i].refit()
 
     def cost(self, samples: int) -> float:
         p, reviews = len(self.readings.count), min(samples, 1000) / self.blocks.length
@@ -235,6 +236,17 @@ class Novelty(State):
         if self.trouble.follow(stretch):
             has_switched = self.modes.has_switched(self.readings, stretch.column)
             self.trouble.hear(stretch, self.level.is_away(), has_switched)
+
+    @compiled
+    def _sum_severities(self) -> None:
+        severities = self.severities
+        for j in range(len(severities) * self.beyond):
+            severities[j] = 0.0
+        self.beyond = False
+        for i in range(len(self.features)):
+            if self.features[i].beyond:
+                self.beyond = True
+                add_multiple(severities, 1.0, self.features[i].severity, 0, len(severities))
 
     @subroutine
     def _adopt(self, j: int, blocks: int) -> None:

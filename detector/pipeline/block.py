@@ -4,7 +4,7 @@
                        ↑                     ↑          │          ↑
                        └────── learning ─────┴──────────┘      knowledge
 
-Whatever is rare and needs NumPy, such as a refit or an event, stops the loop: see `stepping`.
+Whatever is rare and needs Python, such as a refit or an event, stops the loop: see `stepping`.
 """
 
 import math
@@ -212,7 +212,7 @@ class Block(Job):
         admission.advance(estimator.innovation.q, score, policy)
         estimator.learn(admission)
         measures.advance(sample, threshold.value, admission)
-        threshold.learn(measures.statistic, policy)
+        threshold.learn(measures.statistic, policy, admission.level, stream.audit)
         if season is not None:
             season.learn(row, time, score > 1, policy.age * stream.pace.seconds())
 

@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from detector.compiled import State, compiled, state
+from detector.compiled import KERNEL, Job, State, compiled, derived, state, subroutine
 from detector.estimate import Estimator, HeldOut
 from detector.learning import Admission, Policy
 from detector.measures import Measures
+from detector.novelty import Novelty
 from detector.prepare import Presence, Sample
 
 
@@ -64,18 +65,48 @@ class Fit(State):
         self.estimator.bridge(steps)
         self.admission.interrupt()
 
+    @subroutine
     def refit(self, memory: float) -> int:
         """Fit model, covariances and levels to the sums, and forget some of those.
 
         Returns the samples until the next refit.
         """
         estimator, mean_q = self.estimator, self.estimator.refit()
-        level = self.measures.refit(estimator.innovation.Sigma_r, mean_q)
+        level = self.measures.refit(estimator.innovation, mean_q)
         self.forget(memory)
-        regressors = len(estimator.autoregression.gram) if estimator.autoregression else 0
+        regressors = 0 if estimator.autoregression is None else len(estimator.autoregression.gram)
         return self.admission.refit(level, regressors + 1)
 
+    @subroutine
     def forget(self, memory: float) -> None:
         """Let all that was learned weigh no more than this many samples."""
-        for stage in (self.estimator, self.measures, self.admission):
-            stage.forget(memory)
+        self.estimator.forget(memory)
+        self.measures.forget(memory)
+        self.admission.forget(memory)
+
+
+def refit(fit: Fit, memory: float, trusted: float, novelty: Novelty | None) -> int:
+    """With the relations, and on no more than the `trusted` samples. Returns those to the next."""
+    job = _Refit(fit=fit, memory=memory, trusted=trusted, novelty=novelty)
+    KERNEL.run(job, 0, 1)
+    return job.interval
+
+
+@state
+class _Refit(Job):
+    fit: Fit
+    memory: float
+    trusted: float
+    novelty: Novelty | None
+    interval: int = derived(0)
+
+    @subroutine
+    def run(self, start: int, stop: int) -> tuple[int, bool]:
+        self.fit.forget(self.trusted)
+        self.interval = self.fit.refit(self.memory)
+        if self.novelty is not None:
+            self.novelty.refit()
+        return stop, False
+
+    def cost(self, start: int, stop: int) -> float:
+        return self.fit.estimator.refit_cost()

@@ -1,6 +1,7 @@
 """Beginnings: the warm-up, training on a recording, a new normal, and a change of settings."""
 
 import dataclasses
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -9,7 +10,7 @@ from detector.arrays import Floats
 from detector.estimate import Estimator, misfit, warm_up
 from detector.learning import Purpose
 from detector.pipeline import reporting, training
-from detector.pipeline.fit import Fit
+from detector.pipeline.fit import Fit, refit
 from detector.pipeline.stream import Stream
 from detector.plant import Model, available_moments
 from detector.prepare import finite, roles
@@ -17,6 +18,7 @@ from detector.settings import MIN_WARMUP, Settings
 from detector.verdicts import Event
 
 MOST_ROWS = 100_000
+WIDE, SHORT_LIVED = 12, 5000  # outputs, and samples that a model has judged
 RESTARTING = {"model", "residuals", "inputs", "season", "timezone", "measures"}
 RECALIBRATING = {"rate", "confidence", "order", "memory"}
 
@@ -146,6 +148,14 @@ def _live_outputs(stream: Stream, rows: Floats) -> list[int]:
     return outputs if live and stream.model else live
 
 
+def _inherited_order(fit: Fit | None, outputs: list[int]) -> int | None:
+    """Choosing one is most of a wide warm-up's cost, and a restless stream has many of those."""
+    if fit is None or len(outputs) < WIDE or fit.outputs != outputs:
+        return None
+    fitted = fit.estimator.autoregression
+    return fitted.order if fitted and fit.admission.step < SHORT_LIVED else None
+
+
 def _fit(stream: Stream, rows: Floats, times: Floats, outputs: list[int]) -> Fit:
     settings, model, (_, inputs) = stream.settings, stream.model, stream.roles
     rows, times, used = rows[-MOST_ROWS:], times[-MOST_ROWS:], outputs + inputs
@@ -154,16 +164,16 @@ def _fit(stream: Stream, rows: Floats, times: Floats, outputs: list[int]) -> Fit
     values = stream.baseline.fit(rows, times, breaks, None if model else totals)[:, used]
 
     given = Estimator.given(model, inputs_known=bool(inputs)) if model else None
-    promise = stream.promise
+    promise, order = stream.promise, _inherited_order(stream.fit, outputs)
     estimator, held_out = warm_up(
-        values, times, breaks, len(outputs), promise.rate, given, settings.residuals
+        values, times, breaks, len(outputs), promise.rate, given, settings.residuals, order
     )
     unmodelled = [] if model else [j for j in range(len(stream.channels)) if j not in used]
     names = [stream.channels[j] for j in outputs]
     doubt = misfit(model, names, held_out, times) if model else None
     fit = Fit.start(estimator, settings.measures, used, unmodelled, held_out, doubt)
     measured = fit.measures.warm_up(held_out)
-    interval = fit.refit(settings.memory)
+    interval = refit(fit, settings.memory, math.inf, None)
 
     scores = held_out.warmup.for_threshold(fit.measures.combine(measured))
     stream.threshold.start_from_scores(promise, scores, fit.admission.level)

@@ -286,7 +286,7 @@ class Stream(State):
             self.novelty.durations.observe(self.novelty.readings, row, not math.isnan(time))
 
     def replace_fit(self, fit: Fit | None) -> None:
-        self.fit, self.audit = fit, Audit(self.audit.samples, self.audit.alarms)
+        self.fit, self.audit = fit, Audit(samples=self.audit.samples, alarms=self.audit.alarms)
         self.threshold.restart(1 + fit.sample.waits.max(initial=0) if fit else 1)
         self.incidents.evidence.restart()
         self.stretch = Stretch.blank(len(self.channels))

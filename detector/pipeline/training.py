@@ -12,6 +12,7 @@ class _Training(Job):
     stream: Stream
     rows: Matrix
     times: Vector
+    refits: bool = False  # after each run
 
     @compiled
     def run(self, start: int, stop: int) -> tuple[int, bool]:
@@ -23,6 +24,8 @@ class _Training(Job):
             stream.wait(time, False)
             stream.observe(row, time, t > 0 and time - self.times[t - 1] > stream.pace.gap)
             stream.plan()
+        if self.refits and novelty is not None:
+            novelty.refit()
         return stop, False
 
     def cost(self, start: int, stop: int) -> float:
@@ -40,9 +43,8 @@ def learn(stream: Stream, rows: Floats, times: Floats) -> None:
 
 def learn_all(stream: Stream, rows: Floats, times: Floats) -> None:
     """With the refits that would have fallen between them."""
-    job, step = _Training(stream=stream, rows=rows, times=times), len(rows) // REFITS + 1
+    job = _Training(stream=stream, rows=rows, times=times, refits=True)
+    step = len(rows) // REFITS + 1
     for start in range(0, len(rows), step):
         job.take(start, min(start + step, len(rows)))
-        if stream.novelty:
-            stream.novelty.refit()
     stream.hold.release()

@@ -2,7 +2,7 @@
 
 from detector.prepare.baseline import Baseline
 from detector.prepare.channels import numbered, roles
-from detector.prepare.cleaning import clean, finite, hold, runs, units, variance_floor
+from detector.prepare.cleaning import clean, finite, hold, quantile, runs, units, variance_floor
 from detector.prepare.holding import Hold, stride
 from detector.prepare.keys import Keys
 from detector.prepare.local_time import FARTHEST
@@ -45,6 +45,7 @@ __all__ = [
     "is_present",
     "is_word",
     "numbered",
+    "quantile",
     "roles",
     "runs",
     "stride",

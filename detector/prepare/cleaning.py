@@ -21,9 +21,8 @@ class Cleaned:
 def clean(rows: Floats) -> Cleaned:
     """A glitch is a few samples in a row that lie far outside the range of the other 96%."""
     rows = hold(rows)
-    low, high = np.quantile(rows, [0.02, 0.98], axis=0, method="nearest")
-    if len(rows) < 100:
-        low, high = np.sort(rows, axis=0)[[2, -3]]
+    place = max(round(0.02 * (len(rows) - 1)), 2)
+    low, high = np.sort(rows, axis=0)[[place, -1 - place]]
     glitch = (rows < low - 3 * (high - low)) | (rows > high + 3 * (high - low))
     for j in np.flatnonzero(glitch.any(axis=0)):
         for start, stop in runs(glitch[:, j]):
@@ -45,6 +44,13 @@ def hold(rows: Floats) -> Floats:
     return np.nan_to_num(np.take_along_axis(rows, np.maximum.accumulate(index), axis=0))
 
 
+def quantile(values: Floats, share: float) -> Floats:
+    """Of each column. NumPy's own takes ten times as long on a warm-up."""
+    ordered, place = np.sort(values, axis=0), share * (len(values) - 1)
+    below, above = ordered[math.floor(place)], ordered[math.ceil(place)]
+    return np.asarray(below + place % 1 * (above - below))
+
+
 def runs(flags: Bools) -> list[list[int]]:
     """The start and stop of each run of true."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
@@ -53,7 +59,7 @@ def runs(flags: Bools) -> list[list[int]]:
 
 def units(rows: Floats, centred: bool) -> tuple[Floats, Floats]:
     """A centre and a scale for each channel. A constant one takes its scale from its size."""
-    centre = np.median(rows, axis=0) if centred else np.zeros(rows.shape[1])
+    centre = quantile(rows, 0.5) if centred else np.zeros(rows.shape[1])
     spread = np.sqrt(((rows - centre) ** 2).mean(axis=0))
     constant = spread <= 1e-13 * np.abs(centre) + 1e-90
     return centre, np.where(constant, np.where(centre == 0, 1e-9, 1e-3 * np.abs(centre)), spread)

@@ -112,7 +112,7 @@ class Pace(State):
         steps = np.diff(times, prepend=math.nan)
         known = steps[steps >= 0]
         if known.any() or (self.by_arrival and len(known)):
-            usual, long = np.quantile(known, [0.5, 0.98], method="nearest")
+            usual, long = np.sort(known)[[round(share * (len(known) - 1)) for share in (0.5, 0.98)]]
             mean = float(np.minimum(known, long or math.inf).mean())
             # Where most samples share their stamp with the one before, only the mean tells.
             self.period = float(usual or mean)
@@ -129,11 +129,12 @@ class Pace(State):
         gap = min(max(self.gap, 2.5 * self.period), 100 * self.period)
         self.gap = math.inf if self.period < BURST else gap
 
-    def refit(self) -> None:
-        """Notice that a stream's own times have sped up, or that it has begun to carry them."""
+    def refit(self) -> bool:
+        """Says whether a stream's own times have sped up, or it has begun to carry them."""
         if self.by_arrival:
-            return
+            return False
         step = (self.last - self.checked_time) / max(self.samples - self.checked_sample, 1)
-        if 0 < step < (self.period / 2 if self.period > 0 else math.inf):
+        if is_faster := 0 < step < (self.period / 2 if self.period > 0 else math.inf):
             self.period, self.gap = step, min(self.gap, 100 * step)
         self.checked_time, self.checked_sample = self.last, self.samples
+        return is_faster

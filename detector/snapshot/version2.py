@@ -14,9 +14,11 @@ from detector.measures import Stretch
 from detector.novelty import Kind, Novelty
 from detector.prepare import Hold, Totals
 from detector.snapshot.fields import Tree, array, to_tree
+from detector.snapshot.ladders import with_ladders
 from detector.snapshot.moves import follow_moves
 
 NEW_NORMAL, OFF_DELAY = 1000, 10  # its defaults, which it could not tell from given ones
+REMEMBERED = 60  # stretches of the audit
 KINDS = {"noise": 1 << Kind.NOISE, "dwell": 1 << Kind.STAY, "frozen": -1}
 
 
@@ -29,6 +31,10 @@ def migrate(tree: Tree) -> Tree:
         budget["debt"] *= math.log(REPEAT_STEP, STEP)  # the same bar
     elif budget:
         budget["repeats"] = budget.pop("debt")
+    if live := tree.get("threshold", {}).get("live"):
+        tree["threshold"]["live"] = to_tree(with_ladders(live))
+    stretches = [1] * REMEMBERED + tree["audit"]["stretches"]
+    tree["audit"]["stretches"] = np.array(stretches[-REMEMBERED:], np.uint8)
     return tree | {
         "totals": _totals(tree, width),
         "hold": to_tree(Hold.blank(width)),

@@ -1,5 +1,7 @@
-"""The live threshold: the statistic's moments, and the k-moment bound that `calibration` solves."""
+"""The live threshold: the statistic's moments, and the k-moment bound on them."""
 
-from detector.threshold.threshold import Promise, Threshold
+from detector.threshold.accumulator import Accumulator
+from detector.threshold.live import LiveThreshold, Promise
+from detector.threshold.threshold import Threshold
 
-__all__ = ["Promise", "Threshold"]
+__all__ = ["Accumulator", "LiveThreshold", "Promise", "Threshold"]

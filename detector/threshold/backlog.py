@@ -1,4 +1,4 @@
-"""The statistics that wait for the next recalibration."""
+"""The latest statistics, which trouble may yet claim, and when the next recalibration is due."""
 
 import math
 from dataclasses import field
@@ -7,7 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.arrays import Floats, Layout
+from detector.arrays import Layout
 from detector.compiled import State, compiled, state
 from detector.learning import BRIEF, GUARD, LONGEST_SUSPICION, Policy
 
@@ -19,16 +19,17 @@ LONGEST_GUARD = 5000
 
 @state
 class Backlog(State):
-    """The first `count` of `statistics`, among them `alarms`. The last episode began at `onset`.
+    """So many have been `passed` on since the last recalibration, and `count` `statistics` wait.
 
-    They take more memory than all else of a narrow stream. So the array grows as they come, up to
-    `room`. The last few are the `guard`, which trouble may yet claim.
+    All of them have had so many `alarms`. The last episode began at `onset`, and the last few are
+    the `guard`. A long episode makes the array grow, until the interval's statistics fill `room`.
     """
 
     statistics: Annotated[NDArray[np.float32], Layout(np.float32, 1)] = field(
         default_factory=lambda: np.zeros(0, np.float32)
     )
     count: int = 0
+    passed: int = 0
     alarms: int = 0
     onset: int = 0
     interval: float = math.inf
@@ -44,12 +45,15 @@ class Backlog(State):
         return cls(guard=int(min(BRIEF * rows, LONGEST_GUARD)) if rows > 1 else GUARD)
 
     @compiled
+    def is_full(self) -> bool:
+        return self.count == len(self.statistics)
+
+    @compiled
     def must_grow(self) -> bool:
-        return self.count == len(self.statistics) < self.room
+        return self.is_full() and self.passed + self.count < self.room
 
     def grow(self) -> None:
-        more = np.zeros(min(GROWTH, self.room - self.count), np.float32)
-        self.statistics = np.concatenate([self.statistics[: self.count], more])
+        self._resize(self.count + GROWTH)
 
     @compiled
     def learn(self, statistic: float, threshold: float, policy: Policy) -> None:
@@ -60,10 +64,24 @@ class Backlog(State):
             while self.count > self.onset:
                 self.count -= 1
                 self.alarms -= bool(np.float64(self.statistics[self.count]) > threshold)
-        elif self.count < len(self.statistics):
+        elif not self.is_full() and self.passed + self.count < self.room:
             self.statistics[self.count] = statistic
             self.count += 1
             self.alarms += statistic / threshold > 1
+
+    @compiled
+    def ripe(self, policy: Policy) -> int:
+        """How many no trouble can claim any more."""
+        ripe = max(self.count - self.guard, 0)
+        return min(ripe, self.onset) if policy.age else ripe
+
+    @compiled
+    def pass_on(self, count: int) -> None:
+        """The oldest so many."""
+        self.count, self.onset = self.count - count, max(self.onset - count, 0)
+        self.passed += count
+        for i in range(self.count * (count > 0)):
+            self.statistics[i] = self.statistics[count + i]
 
     @compiled
     def is_due(self, rate: float) -> bool:
@@ -76,21 +94,21 @@ class Backlog(State):
     @compiled
     def _is_due_after(self, more: int, rate: float) -> bool:
         """If so many more statistics come, and all alarm."""
-        alarming = self.alarms + more > EXCESS_ALARMS + 2 * rate * self.count
-        ripe = self.count + more - self.guard
+        count = self.passed + self.count
+        alarming = self.alarms + more > EXCESS_ALARMS + 2 * rate * count
+        ripe = count + more - self.guard
         return (alarming and ripe > GUARD) or ripe >= self.interval
-
-    def take(self) -> Floats:
-        """All but the guard."""
-        taken = self.statistics[: self.count - self.guard].astype(float)
-        self.statistics = self.statistics[self.count - self.guard : self.count]
-        self.count, self.alarms = self.guard, 0
-        return taken
 
     def hasten(self) -> None:
         self.interval = min(self.interval, 2 * GUARD)
 
-    def schedule(self, interval: int) -> None:
-        self.interval = interval
-        self.room = max(self.room, interval + self.guard + LONGEST_SUSPICION + 1)
-        self.grow()
+    def schedule(self, interval: float) -> None:
+        """The next recalibration is due after so many statistics."""
+        self.passed, self.alarms, self.interval = 0, 0, interval
+        self.room = max(self.room, int(min(interval, 1e9)) + self.guard + LONGEST_SUSPICION + 1)
+        if len(self.statistics) != (size := self.guard + LONGEST_SUSPICION + 1):
+            self._resize(size)
+
+    def _resize(self, size: int) -> None:
+        more = np.zeros(size - self.count, np.float32)
+        self.statistics = np.concatenate([self.statistics[: self.count], more])

@@ -2,32 +2,20 @@
 
 import math
 from dataclasses import field
-from typing import NamedTuple
 
 from calibration.bounds import proven_threshold
-from calibration.live import LiveThreshold, live_threshold, memory_for
-from calibration.request import Answer, Solver
+from calibration.request import Answer
 from calibration.rounding import Moments
 from detector.arrays import Floats
-from detector.compiled import State, compiled, derived, state
-from detector.learning import Policy
+from detector.compiled import State, compiled, derived, state, subroutine
+from detector.learning import Audit, Policy
 from detector.threshold.backlog import Backlog
+from detector.threshold.live import LiveThreshold, Promise
 
 # Clipping lets a threshold double in a recalibration. One that keeps doing so is chasing something
 # that the model should learn instead.
 CLIMB, CLIMBS = 1.5, 4
 STALE = 1.5
-
-
-class Promise(NamedTuple):
-    """What a threshold must keep, and how it is solved for. It is never below `floor`."""
-
-    rate: float
-    confidence: float
-    order: int
-    memory: int
-    floor: float
-    solver: Solver
 
 
 @state
@@ -41,7 +29,7 @@ class Threshold(State):
     rate: float = derived(0.0)
 
     def __post_init__(self) -> None:
-        self._follow(self.live)
+        self._follow()
 
     @property
     def is_from_model(self) -> bool:
@@ -52,8 +40,23 @@ class Threshold(State):
         return self.climbs >= (2 if patient else 1) * CLIMBS
 
     @compiled
-    def learn(self, statistic: float, policy: Policy) -> None:
+    def learn(self, statistic: float, policy: Policy, high_level: float, audit: Audit) -> None:
         self.backlog.learn(statistic, self.value, policy)
+        if self.backlog.is_full():
+            self.take_in(policy, high_level, audit)
+
+    @subroutine
+    def take_in(self, policy: Policy, high_level: float, audit: Audit) -> None:
+        """The statistics that are ripe go into the moments and the audit."""
+        live, backlog, ripe = self.live, self.backlog, self.backlog.ripe(policy)
+        if live is None or not ripe:
+            return
+        stretch = round(1 / self.rate)
+        for i in range(ripe):
+            score = float(backlog.statistics[i])
+            live.scores.add(score, high_level)
+            audit.count(score > self.value, stretch)
+        backlog.pass_on(ripe)
 
     @compiled
     def is_due(self, policy: Policy) -> bool:
@@ -70,31 +73,34 @@ class Threshold(State):
         self.backlog, self.climbs = Backlog.waiting_for(slowest), 0
 
     def start_from_moments(self, promise: Promise, moments: Moments) -> None:
-        live = self._renew(promise)
-        live.threshold, live.solver, _ = proven_threshold(moments, promise.rate, promise.solver)
-        self._follow(live)
+        alpha, solver, _ = proven_threshold(moments, promise.rate, promise.solver)
+        self._renew(promise).take(alpha, solver)
+        self._follow()
 
     def start_from_scores(self, promise: Promise, scores: Floats, level: float) -> None:
-        live = self._renew(promise)
-        live.learn(scores, level, promise.solver)
-        self._follow(live)
+        self._renew(promise).learn(scores, level, promise.solver)
+        self._follow()
 
     def change_promise(self, promise: Promise) -> None:
         """Solve anew on the scores that are held."""
         assert self.live is not None
-        live = self._renew(promise)
-        live.scores.blocks = [block.truncated(promise.order) for block in self.live.scores.blocks]
-        live.calibrate(promise.solver)
-        self._follow(live)
+        scores = self.live.scores
+        self._renew(promise).take_over(scores, promise)
+        self._follow()
 
-    def recalibrate(self, promise: Promise, scores: Floats, level: float, drifted: bool) -> None:
-        """Add the scores to the moments and solve. After a drift, the old ones are forgotten."""
+    def recalibrate(self, promise: Promise, drifted: bool) -> None:
+        """Solve on the scores that have been taken in. After a drift, old ones are forgotten."""
         assert self.live is not None
-        self.live.rate, before = promise.rate, self.value
-        self.live.scores.memory = memory_for(promise.rate, promise.confidence, promise.memory)
-        self.live.learn(scores, level, promise.solver, forget=drifted)
-        self._follow(self.live)
+        before = self.value
+        self.live.recalibrate(promise, forget=drifted)
+        self._follow()
         self.climbs = self.climbs + 1 if self.value > CLIMB * before else 0
+
+    def stay(self) -> None:
+        """In place of a recalibration, where learning is frozen."""
+        assert self.live is not None
+        self.live.discard()
+        self.backlog.schedule(self.backlog.interval)
 
     def distrust(self) -> None:
         """The audit has failed: certify again only on scores that come after this."""
@@ -104,17 +110,13 @@ class Threshold(State):
     def accept(self, answer: Answer) -> bool:
         """Swap in the SDP's answer, unless it is stale."""
         taken = self.live is not None and self.live.accept(answer)
-        self._follow(self.live)
+        self._follow()
         return taken
 
     def _renew(self, promise: Promise) -> LiveThreshold:
-        live = live_threshold(
-            promise.rate, promise.confidence, promise.order, promise.memory, promise.floor
-        )
-        live.calibrations = self.live.calibrations if self.live else 0
-        return live
+        self.live = LiveThreshold.blank(promise, self.live.calibrations if self.live else 0)
+        return self.live
 
-    def _follow(self, live: LiveThreshold | None) -> None:
-        self.live = live
-        if live is not None:
+    def _follow(self) -> None:
+        if (live := self.live) is not None:
             self.value, self.rate = live.threshold, live.rate

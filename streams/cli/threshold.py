@@ -16,7 +16,6 @@ from calibration.certificate import certificate
 from calibration.digits import typed_errors
 from calibration.finite_sample import samples_to_certify
 from calibration.intervals import proven_interval_threshold
-from calibration.live import live_threshold
 from calibration.rounding import Moments
 from detector import Settings
 from detector.names import find
@@ -130,6 +129,7 @@ def _from_text(args: argparse.Namespace) -> tuple[Moments, dict[str, Any]]:
 
 def _from_scores(args: argparse.Namespace) -> tuple[list[float], dict[str, Any]]:
     """The sample's own moments, as in the paper, and beside them what the live rules would give."""
+    from detector.threshold import LiveThreshold, Promise
     from streams.cli.files import only_stream
 
     block, order = only_stream(args.scores, Config()), args.order or ORDER
@@ -141,8 +141,8 @@ def _from_scores(args: argparse.Namespace) -> tuple[list[float], dict[str, Any]]
     if not len(q) or not 0 <= q.min() <= q.max() < 1e18:
         raise InputError(f"{args.scores}: q must have values, all from 0 to 1e18")
     calibration.covariance_threshold(1, args.rate)
-    fence = live_threshold(args.rate, Settings.confidence, order, len(q), 1e-300)
-    fence.learn(q, float(np.quantile(q, 0.98)), "quadrature")
+    fence = LiveThreshold.blank(Promise(args.rate, Settings.confidence, order, len(q), 1e-300))
+    fence.learn(q, float(np.quantile(q, 0.98)))
     extra = {
         "samples": len(q),
         "certified_threshold": fence.threshold if fence.certified else None,

@@ -111,8 +111,9 @@ class Feature(State):
         """The channel is another from now on, such as a total's increments."""
         self.memory.forget(j)
 
+    @subroutine
     def refit(self) -> None:
-        """Do what needs NumPy, now and then."""
+        """Do what is costly, whenever the model is refitted."""
 
     @compiled
     def observe(self, readings: Readings) -> None:

@@ -9,10 +9,10 @@ from typing import Self
 
 import numpy as np
 
-from detector.arrays import Matrix, Vector
+from detector.arrays import Floats, Matrix, Vector
 from detector.compiled import compiled, derived, state, subroutine
 from detector.constants import EVERY, EXPLAINED, FLOOR, GROSS, LOOKS, RIDGE, SHARE, SPAN
-from detector.estimate import add_outer, symmetric
+from detector.estimate import add_outer, inverse, scale, symmetric, write_whitener
 from detector.novelty.features.feature import Feature
 from detector.novelty.memory import HIGH, LOW, Memory
 from detector.novelty.readings import Readings
@@ -97,26 +97,25 @@ class Relation(Feature):
             self.memory.forget(k)
             self.origin[k], self.related[k], self.mean[k] = math.nan, 0.0, 0.0
         for k in range(len(self.gram)):
-            for i in range(k + 1):
+            for i in range(len(self.gram)):
                 self.gram[k, i] = 0.0
 
+    @subroutine
     def refit(self) -> None:
         count, p = self.gram[0, 0], len(self.mean)
         if count < max(GROSS * p, SPAN):
             return
-        moments = symmetric(self.gram) / count
-        self.gram *= min(LOOKS / count, 1)
-        means = moments[0, 1:]
-        covariance = moments[1:, 1:] - np.outer(means, means)
-        varies = covariance.diagonal() > 1e-12 * moments.diagonal()[1:]
-        deviation = np.sqrt(np.where(varies, covariance.diagonal(), 1.0))
-        correlation = covariance / deviation / deviation[:, None] * np.outer(varies, varies)
-        correlation.clip(-1, 1, out=correlation)
-        np.fill_diagonal(correlation, 1 + RIDGE)
-        precision = np.linalg.inv(correlation)
-        weights = precision / precision.diagonal()[:, None] * deviation[:, None] / deviation
-        self.weights = np.column_stack([-weights @ means, weights])
-        self.related = np.where(precision.diagonal() > 1 / (1 - EXPLAINED), 1.0, 0.0)
+        moments, deviation = symmetric(self.gram, count), np.zeros(p)
+        scale(self.gram, min(LOOKS / count, 1.0))
+        whiten = np.zeros((p, p))
+        write_whitener(_correlation(moments, deviation), whiten)
+        precision = inverse(whiten)
+        for j in range(p):
+            self.related[j], self.weights[j, 0] = precision[j, j] > 1 / (1 - EXPLAINED), 0.0
+            for k in range(p):
+                weight = precision[j, k] / precision[j, j] * (deviation[j] or 1.0)
+                self.weights[j, 1 + k] = weight / (deviation[k] or 1.0)
+                self.weights[j, 0] -= self.weights[j, 1 + k] * moments[0, 1 + k]
 
     def describe(self, readings: Readings, j: int, said: Caption, period: float) -> Finding:
         now = readings.median[j]
@@ -124,3 +123,19 @@ class Relation(Feature):
             f"is {said.amount(now)}",
             f"the other channels would have it near {said.amount(now - self.mean[j])}",
         )
+
+
+@subroutine
+def _correlation(moments: Floats, deviation: Floats) -> Matrix:
+    """Its upper half, with the ridge. The `deviation` of a constant channel stays 0."""
+    p = len(deviation)
+    correlation = np.zeros((p, p))
+    for j in range(p):
+        variance = moments[1 + j, 1 + j] - moments[0, 1 + j] * moments[0, 1 + j]
+        deviation[j] = math.sqrt(variance) if variance > 1e-12 * moments[1 + j, 1 + j] else 0.0
+        correlation[j, j] = 1 + RIDGE
+        for k in range(j):
+            if deviation[j] and deviation[k]:
+                covariance = moments[1 + j, 1 + k] - moments[0, 1 + j] * moments[0, 1 + k]
+                correlation[k, j] = min(max(covariance / deviation[j] / deviation[k], -1.0), 1.0)
+    return correlation
