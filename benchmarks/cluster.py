@@ -99,12 +99,14 @@ def write(path: Path, messages: Iterable[tuple]) -> None:
     hidden.rename(path)
 
 
-def start_query(spark, folder: Path, config: Path | None = None):
-    """From the files in `in`, each a micro-batch, to those in `out`."""
+def start_query(spark, folder: Path, config: Path | None = None, step=None):
+    """From the files in `in`, each a micro-batch, to those in `out`. A `step` replaces ours."""
     from streams.spark import watch
+    from streams.spark.frames import by_source
 
     source = spark.readStream.schema(MESSAGES).option("maxFilesPerTrigger", 1)
-    events = watch(source.parquet(str(folder / "in")), config)
+    messages = source.parquet(str(folder / "in"))
+    events = by_source(messages, step) if step else watch(messages, config)
     sink = events.writeStream.format("json").option(
         "checkpointLocation", str(folder / "checkpoint")
     )

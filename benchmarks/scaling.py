@@ -4,6 +4,7 @@ All get the same feed of new streams. Processor time is the whole machine's, the
 """
 
 import contextlib
+import statistics
 import subprocess
 import time
 from pathlib import Path
@@ -14,11 +15,14 @@ from benchmarks import live
 from benchmarks.cluster import Cluster, start_query, write
 from benchmarks.offline import plant
 from benchmarks.rig import TAILFENCE, Client, Mosquitto, Service, pour, until
+from streams.config import Config
 from streams.recordings.captures import capture_line
 from streams.samples import Message
+from streams.spark.source import Outcome, Row, advance
 
 STREAMS, COUNT = 200, 2000
 TOPICS = [f"plant/{stream}" for stream in range(STREAMS)]
+MICRO_BATCHES, YOUNG = 15, 600
 ALL = ["--topic", "plant/#"]
 
 
@@ -43,6 +47,34 @@ def scaling(folder):
             "Times the idle subscriber": rate / base,
             "Processor µs a message": cost,
         }
+
+
+def spark(folder):
+    """Micro-batches with one message for each stream, against a query that only keeps the state.
+
+    Both begin with a real stream's state for each topic, and take turns.
+    """
+    rows = [
+        Row(at, topic.encode(), payload) for topic, payload, at in _messages(0, YOUNG)[::STREAMS]
+    ]
+    state = advance(Config(None), None, rows).state
+    steps = {"does nothing": lambda stored, _: Outcome(stored or state, [], []), "`watch`": None}
+    with Cluster(folder) as cluster:
+        queries, seconds = {}, {name: [] for name in steps}
+        for number, (name, step) in enumerate(steps.items()):
+            (folder / f"{number}/in").mkdir(parents=True)
+            queries[name] = start_query(cluster.spark, folder / str(number), step=step)
+        for t in range(YOUNG, YOUNG + MICRO_BATCHES):
+            for number, (name, query) in enumerate(queries.items()):
+                write(folder / f"{number}/in/{t}.parquet", _messages(0 if t == YOUNG else t - 1, t))
+                query.processAllAvailable()
+                last = [each for each in query.recentProgress if each["numInputRows"]][-1]
+                seconds[name].append(last["durationMs"]["triggerExecution"] / 1000)
+        for query in queries.values():
+            query.stop()
+    medians = {name: statistics.median(own[MICRO_BATCHES // 3 :]) for name, own in seconds.items()}
+    for name, median in medians.items():
+        yield {"Query": name, "Seconds": median, "Ratio": median / medians["does nothing"]}
 
 
 def _messages(first: int, last: int) -> list[tuple[str, bytes, int]]:
@@ -113,7 +145,7 @@ def _on_spark(folder: Path):
             time.sleep(0.2)
             return sum(progress["numInputRows"] for progress in query.recentProgress)
 
-        for samples, batches in ((COUNT // 2, 2), (30, 4), (1, 4)):
+        for samples, batches in ((COUNT // 2, 2), (30, 4)):
             parts = [
                 _messages(t, t + samples) for t in range(age, age + samples * batches, samples)
             ]

@@ -30,6 +30,7 @@ PARTS = {
     "fleet": fleet.fleet,
     "soak": fleet.soak,
     "scaling": scaling.scaling,
+    "spark": scaling.spark,
 }
 
 

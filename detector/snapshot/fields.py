@@ -5,6 +5,7 @@ A field that a tree lacks takes its default, and one that no class has is passed
 
 import enum
 import functools
+import operator
 import typing
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -26,28 +27,18 @@ REGISTRIES: dict[Any, Any] = {dict[str, Measure]: MEASURES, dict[str, Feature]: 
 
 
 def to_tree(state: State) -> Tree:
-    tree = {}
-    for name, hint in state.stored.items():
-        value = getattr(state, name)
-        if isinstance(value, State):
-            value = to_tree(value)
-        elif type(value) is tuple and name in state.reachable:
-            value = [to_tree(inner) for inner in value]
-        elif type(value) is dict:
-            value = {key: to_tree(inner) for key, inner in value.items()}
-        elif type(hint) is enum.EnumType:
-            value = hint(value).name
-        tree[name] = value
+    names, get, writers = _writers(type(state))
+    tree = dict(zip(names, get(state), strict=False))
+    for name, write in writers:
+        tree[name] = write(tree[name])
     return tree
 
 
 def plain(value: Any) -> Any:
     """The leaves that MessagePack has no form of."""
-    if isinstance(value, Model):
-        return value.to_mapping()
-    if isinstance(value, np.generic):
-        return value.item()
-    return [value.dtype.str, value.shape, np.ascontiguousarray(value).data]
+    if type(value) is np.ndarray:
+        return _type_code(value.dtype), value.shape, value.tobytes()
+    return value.to_mapping() if isinstance(value, Model) else value.item()
 
 
 def from_tree(kind: type[S], tree: Tree) -> S:
@@ -58,7 +49,32 @@ def array(value: Any) -> Any:
     if isinstance(value, np.ndarray):  # as a migration leaves it
         return value
     dtype, shape, data = value
-    return np.frombuffer(data, dtype).reshape(shape).copy()
+    return np.ndarray(shape, dtype, data).copy()
+
+
+@functools.cache
+def _type_code(dtype: np.dtype) -> str:
+    return dtype.str
+
+
+@functools.cache
+def _writers(kind: type[State]) -> tuple[tuple[str, ...], Reader, list[tuple[str, Reader]]]:
+    """The names of the fields, what gets them all, and how to write those that are not plain."""
+    writers = (
+        (name, _writer(hint, kind.reachable.get(name))) for name, hint in kind.stored.items()
+    )
+    get = operator.attrgetter(*kind.stored, "tag")  # with a spare one, it always gives a tuple
+    return tuple(kind.stored), get, [(name, write) for name, write in writers if write]
+
+
+def _writer(hint: Any, kind: type | Layout | Inner | None) -> Reader | None:
+    if isinstance(kind, Inner) and kind.many:
+        return lambda value: list(map(to_tree, value))
+    if isinstance(kind, Inner):
+        return lambda value: None if value is None else to_tree(value)
+    if hint in REGISTRIES:
+        return lambda value: {key: to_tree(inner) for key, inner in value.items()}
+    return (lambda value: hint(value).name) if type(hint) is enum.EnumType else None
 
 
 @functools.cache

@@ -41,7 +41,7 @@ AMBIGUOUS = "the day or the month may come first: settle it with --date-order"
 TIME_KEYS = ("time", "timestamp", "ts", "datetime", "date_time", "_time", "@timestamp", "last_seen")
 MOST_UNIT_KEYS = 32
 _LIKE_A_NUMBER = re.compile(r"\W{0,2}\d+([.,]\d+(?![.\d])|[;|]| \S+$)")
-_NUMBERS = frozenset({float, int, bool})
+_FLOATS, _NUMBERS = frozenset({float}), frozenset({float, int, bool})
 _NOTHING: Mapping[str, Any] = types.MappingProxyType({})
 _CLOCK = re.compile(r"\d\d?:\d")
 _EPOCH = re.compile(r"19(69|70)-|[-/ ]19(69|70)\b")
@@ -381,7 +381,7 @@ def _numbers(node: dict[str, Any], plan: _Plan) -> dict[str, float] | None:
     if not plan.channels or len(plan.channels) > MAX_CHANNELS:
         return None
     values = {name: node[name] for name in plan.channels}
-    if (kinds := set(map(type, values.values()))) != {float}:
+    if (kinds := set(map(type, values.values()))) != _FLOATS:
         if plan.may_have_tags or not kinds <= _NUMBERS:
             return None
         if not max(map(abs, values.values())) < 1e308:

@@ -13,6 +13,7 @@ from streams.store import Memory
 Sample = dict[str, float]
 
 MOST_WATCHED = 32  # channels of a stream, for a step through 0
+LEAST_NEGATIVE = min(registers.WRAPS) / 2  # that any wrap could stand for
 REFUTED = 0.0  # in place of a wrap, for a channel that has gone beyond it
 
 
@@ -36,7 +37,7 @@ class Registers:
         if not values:
             return reading
         recent = self._remember(stream, values)
-        if max(values.values()) < min(registers.WRAPS) / 2:
+        if max(values.values()) < LEAST_NEGATIVE:
             return reading
         if recent:
             self._look(stream, values, *recent)

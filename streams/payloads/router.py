@@ -53,8 +53,9 @@ class Router:
             raise
         if readings and readings[0].scope:
             return readings
-        readings = self._ruled([self._clocks.without(r, message.arrival) for r in readings])
-        readings = [self._registers.signed(reading) for reading in readings]
+        for place, reading in enumerate(readings):
+            reading = self._clocks.without(reading, message.arrival)
+            readings[place] = self._registers.signed(self._ruled(reading))
         if is_input:
             present = [reading for reading in readings if reading.copy != "historical"]
             for reading in (r for r in present[-1:] if r.values or not r.words):
@@ -71,7 +72,7 @@ class Router:
         for joiner in self._joiners:
             if (state := self._joins.entries.get(joiner.name)) and state.latest:
                 due += joiner.tick(self._joins.edit(joiner.name), now)
-        return self._with_inputs(self._ruled(due))
+        return self._with_inputs(list(map(self._ruled, due)))
 
     def feeds(self, stream: str, topic: str) -> bool:
         """Whether readings from a topic still come out as a stream of this name."""
@@ -120,11 +121,11 @@ class Router:
     def _config_of(self, reading: Reading) -> StreamConfig:
         return self._config.for_stream(reading.stream, reading.topic)
 
-    def _ruled(self, readings: list[Reading]) -> list[Reading]:
+    def _ruled(self, reading: Reading) -> Reading:
         if not self._config.has_rules:
-            return readings
-        ruled = ((reading, self._rules_of(reading.stream, reading.topic)) for reading in readings)
-        return [replace(reading, values=rules.sample(reading.values)) for reading, rules in ruled]
+            return reading
+        rules = self._rules_of(reading.stream, reading.topic)
+        return replace(reading, values=rules.sample(reading.values))
 
     def _find_rules(self, stream: str, topic: str) -> Rules:
         config = self._config.for_stream(stream, topic)
@@ -137,9 +138,8 @@ class Router:
         if reading.copy in ("retained", "historical") or (reading.words and not reading.values):
             return []
         member = reading if reading.time is not None else replace(reading, time=arrival)
-        return self._ruled(
-            [r for j in takers for r in j.add(self._joins.edit(j.name), member, now)]
-        )
+        joined = (r for j in takers for r in j.add(self._joins.edit(j.name), member, now))
+        return list(map(self._ruled, joined))
 
     def _with_inputs(self, readings: list[Reading]) -> list[Reading]:
         if not self._config.input_topics:

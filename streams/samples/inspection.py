@@ -16,7 +16,7 @@ FEWEST_CONSTANT = 30
 WRAPS, NEAR_WRAP = 65_536 / 10.0 ** np.arange(4), 0.01
 
 
-@dataclass
+@dataclass(slots=True)
 class Inspection:
     """`codes` has, for each channel, the values that lay far outside the rest, and how often.
 

@@ -13,7 +13,7 @@ MILLIVOLTS = 1000  # beside a battery's level, a voltage above this is that batt
 LEFT_OUT = "values under keys that come only once, or beyond 256 channels"
 
 
-@dataclass
+@dataclass(slots=True)
 class Keys:
     """A new key is a channel at once, unless too many such have never come again.
 

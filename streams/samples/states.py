@@ -14,7 +14,7 @@ MOST_STATE_KEYS = 32  # of one stream, that have words
 NO_NUMBER = "a word where there have been numbers"
 
 
-@dataclass
+@dataclass(slots=True)
 class StateKeys:
     """`numeric` keys have had a number other than 0 and 1. The others have their `last` values."""
 

@@ -2,18 +2,20 @@
 
 import functools
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streams.config import Config
 from streams.errors import InputError
 from streams.payloads.limits import MAX_BYTES
-from streams.spark.source import Row, advance
+from streams.spark.source import Outcome, Row, advance
 
 if TYPE_CHECKING:
     import pandas as pd
     from pyspark.sql import DataFrame
+
+Step = Callable[[bytes | None, Iterable[Row]], Outcome]
 
 MESSAGE = {"topic": ("string", "binary"), "payload": ("binary", "string"), "time": ("timestamp",)}
 EVENT = """
@@ -37,9 +39,14 @@ def watch(messages: "DataFrame", config: str | os.PathLike[str] | None = None) -
     `skipped`, the `causes`, and an `example`. Raises `ValueError` for a bad frame or config,
     and `OSError` for a file that can't be read.
     """
+    _require_messages(messages)
+    return by_source(messages, functools.partial(advance, _settings(config)))
+
+
+def by_source(messages: "DataFrame", step: Step) -> "DataFrame":
+    """The events that `step` makes of each source's state and messages."""
     from pyspark.sql import functions as sql
 
-    _require_messages(messages)
     topic, offset = sql.coalesce(sql.col("topic").cast("string"), sql.lit("")), sql.lit(0)
     rows = messages.select(
         # A digest, and bytes, as Arrow fails a whole task on text that is not UTF-8.
@@ -49,7 +56,7 @@ def watch(messages: "DataFrame", config: str | os.PathLike[str] | None = None) -
         topic.cast("binary").alias("topic"),
         sql.substring(sql.col("payload").cast("binary"), 1, MAX_BYTES + 1).alias("payload"),
     )
-    judge = functools.partial(_judge, _settings(config))
+    judge = functools.partial(_judge, step)
     made = rows.groupBy("source").applyInPandasWithState(
         lambda key, parts, state: judge(parts, state), OUTPUT, "state binary", "append", "NoTimeout"
     )
@@ -82,12 +89,12 @@ def _settings(path: str | os.PathLike[str] | None) -> Config:
     return config
 
 
-def _judge(config: Config, parts: Iterable["pd.DataFrame"], state: Any) -> Iterator["pd.DataFrame"]:
+def _judge(step: Step, parts: Iterable["pd.DataFrame"], state: Any) -> Iterator["pd.DataFrame"]:
     import pandas as pd
 
     table = pd.concat(parts).sort_values(["time", "offset"], kind="stable")
     rows = map(Row, *(table[name].tolist() for name in Row._fields))
-    outcome = advance(config, bytes(state.get[0]) if state.exists else None, rows)
+    outcome = step(bytes(state.get[0]) if state.exists else None, rows)
     if outcome.state is not None:
         state.update((outcome.state,))
     elif state.exists:

@@ -58,34 +58,35 @@ class Intake:
             if (delivery := self.unread.popleft()).qos:
                 owed.append(delivery)
             if self._session.is_news(delivery):
-                changes += self._take(delivery, now)
+                self._take(delivery, now, changes)
         return owed, changes
 
     def tick(self, now: Moment) -> Changes:
         """What time alone brings."""
         self._router.expire(now.steady - seconds(self._config.service.expire))
-        return self._judge(self._router.tick(now.steady), now)
+        self._judge(self._router.tick(now.steady), now, changes := Changes())
+        return changes
 
-    def _take(self, delivery: Delivery, now: Moment) -> Changes:
+    def _take(self, delivery: Delivery, now: Moment, changes: Changes) -> None:
         topic, payload, retained = delivery.topic, delivery.payload, delivery.retained
         try:
-            if not self.watchlist.takes(topic):
-                return Changes() if retained else self._heed(delivery, now)
-            message = Message(topic, payload, now.wall, retained, delivery.again)
-            return self._judge(self._router.route(message, now.steady), now)
+            if self.watchlist.takes(topic):
+                message = Message(topic, payload, now.wall, retained, delivery.again)
+                self._judge(self._router.route(message, now.steady), now, changes)
+            elif not retained:
+                changes += self._heed(delivery, now)
         except PayloadError as error:
             if isinstance(error, sparkplug.MissedBirth) and self._config.service.rebirth:
                 self._ask_rebirth(error.command_topic, now)
-            problem = Problem.of(error, topic)
+            changes.problems.append(Problem.of(error, topic))
         except Exception as error:  # a message that stopped the service would come again, for ever
-            problem = Problem(topic, "a message that could not be handled", located(error))
-        return Changes(problems=[problem])
+            cause = "a message that could not be handled"
+            changes.problems.append(Problem(topic, cause, located(error)))
 
-    def _judge(self, readings: list[Reading], now: Moment) -> Changes:
-        ours = [
-            reading for reading in readings if reading.scope or self.watchlist.owns(reading.stream)
-        ]
-        return self._judging.take(ours, now, self._session.listening_since)
+    def _judge(self, readings: list[Reading], now: Moment, changes: Changes) -> None:
+        if self.watchlist.is_shared:
+            readings = [r for r in readings if r.scope or self.watchlist.owns(r.stream)]
+        self._judging.take_into(changes, readings, now, self._session.listening_since)
 
     def _ask_rebirth(self, topic: str, now: Moment) -> None:
         asked = self._rebirths

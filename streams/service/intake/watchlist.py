@@ -19,6 +19,7 @@ class Watchlist:
         if not (config.broker.topic or joined):
             raise InputError("give what to watch, such as --topic 'plant/#'")
         self._outlets, self._shares = settings.outlets, settings.shares
+        self.is_shared = settings.shares[1] > 1
         self._filters = [*config.broker.topic, *joined, *sorted(config.input_topics)]
         self._cached = functools.lru_cache(maxsize=100_000)(self._is_wanted)
         self.unmatched = list(dict.fromkeys([*config.broker.topic, *sorted(config.input_topics)]))
@@ -38,7 +39,7 @@ class Watchlist:
     def owns(self, stream: str) -> bool:
         """Whether a stream falls to this service's share."""
         share, shares = self._shares
-        return shares == 1 or owner(stream, shares) == share
+        return not self.is_shared or owner(stream, shares) == share
 
     def _is_wanted(self, topic: str) -> bool:
         if self._outlets.is_own(topic) or topic == HOME_ASSISTANT_STATUS:

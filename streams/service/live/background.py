@@ -26,9 +26,9 @@ from streams.service.live.stream import LiveStream
 from streams.service.live.table import StreamTable
 
 SLICE, SLICE_IN_BACKLOG = 0.005, 0.1  # seconds of each turn of the loop, for readings that wait
-MOST_WAITING = 20_000  # readings. Beyond that the loop waits for fits, which holds the broker back
+MOST_WAITING = 40_000  # readings. Beyond that the loop waits for fits, which holds the broker back
 BACKLOG, MANY_STREAMS = 500, 100  # messages that come at once, and streams
-RUN, LONGEST_WAIT = 16, 2.0  # readings, and seconds
+RUN, LONGEST_WAIT = 32, 2.0  # readings, and seconds
 
 
 class _Turn(NamedTuple):

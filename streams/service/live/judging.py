@@ -37,10 +37,18 @@ class Judging:
         return self._refused | self._broken
 
     def take(self, readings: list[Reading], now: Moment, listening_since: float) -> Changes:
-        changes, table, started = Changes(), self._table, 0
-        if any(reading.scope for reading in readings):
-            readings = [each for reading in readings for each in table.spread(reading)]
+        self.take_into(changes := Changes(), readings, now, listening_since)
+        return changes
+
+    def take_into(
+        self, changes: Changes, readings: list[Reading], now: Moment, listening_since: float
+    ) -> None:
+        """Making `Changes` for each message, only to add them up, would be slow."""
+        table, started = self._table, 0
         for reading in readings:
+            if reading.scope:
+                self.take_into(changes, table.spread(reading), now, listening_since)
+                continue
             name, arrivals = reading.stream, [(reading, now)]
             if name in table.unread:
                 table.get(name)
@@ -59,8 +67,7 @@ class Judging:
                     if made := self._take(stream, entry):
                         changes += made
                 changes.touched.append(name)
-        table.stir(changes.touched)
-        return changes
+                table.stir((name,))
 
     def redo(self, entry: Entry) -> Changes:
         """Repeat a line of the journal. It brings events only if it had been waiting, or if this

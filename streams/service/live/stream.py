@@ -38,7 +38,7 @@ from streams.service.live.version2 import with_watchdog
 from streams.text import format_time
 
 MOST_DOUBTS = 3
-INSPECTED = 32  # samples at a time
+FIRST_INSPECTED, INSPECTED = 32, 128  # samples at a time, at first and once it has had that many
 LOOKS_FOR_CLOCKS = 32  # samples, within which a clock is known as such
 
 
@@ -336,7 +336,8 @@ class LiveStream:
         if width != self._width:
             self._rows, self._width = bytearray(), width
         self._rows += self.detector.latest[:width]
-        if len(self._rows) == INSPECTED * width * 8:
+        due = INSPECTED if self.inspection.samples >= INSPECTED else FIRST_INSPECTED
+        if len(self._rows) == due * width * 8:
             rows, self._rows = np.frombuffer(self._rows).reshape(-1, width), bytearray()
             self.inspection.add(channels, rows)
 

@@ -23,7 +23,7 @@ from streams.service.live.stream import LiveStream
 from streams.topics import TopicIndex
 
 LOGGED_STREAMS = 100
-PACKED_FROM = 2000  # streams. Packing saves 60 kB of each, and costs a millisecond after each refit
+PACKED_FROM = 2000  # streams. Packing saves 90 kB of each, and costs milliseconds after an event
 CANDIDATES = 100  # streams looked at, to find one that can make way
 DUE_AT_ONCE = 200  # streams, so that others are judged while thousands fall silent
 LISTEN_BEFORE_EXPIRY = 3600.0
@@ -147,7 +147,8 @@ class StreamTable:
 
     def stir(self, names: Iterable[str]) -> None:
         """These may now be due earlier than they were."""
-        self._stirred.update(dict.fromkeys(names))
+        for name in names:
+            self._stirred[name] = None
 
     def pack(self, names: Iterable[str]) -> None:
         """Where there are many streams, have these take less memory until they are next used."""
