@@ -58,16 +58,16 @@ class SampleCovariance(State):
 
 @compiled
 def add_outer(lower: Floats, vector: Floats, weight: float) -> None:
-    """To the lower half. Rows go on to a multiple of four entries, which is faster."""
+    """To the lower half. Rows run on to a multiple of four, which is faster and never read."""
     for i in range(len(lower)):
         add_multiple(lower[i], weight * vector[i], vector, 0, min(i // 4 * 4 + 4, len(lower)))
 
 
 @subroutine
-def scale(lower: Floats, factor: float) -> None:
-    for i in range(len(lower)):
-        for j in range(len(lower)):
-            lower[i, j] *= factor
+def scale(sums: Floats, factor: float) -> None:
+    for i in range(len(sums)):
+        for j in range(len(sums)):
+            sums[i, j] *= factor
 
 
 @subroutine

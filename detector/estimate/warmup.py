@@ -88,11 +88,11 @@ def _learned(warmup: WarmUp, orders: list[int]) -> tuple[Estimator, HeldOut]:
     candidates = toward_diagonal(by_fold(r, weights, folds), floor, SHRINKAGES[:, None, None, None])
     best, q = most_likely(candidates, r, folds)
 
-    covariance = SampleCovariance.of(r * np.sqrt(weights)[:, None], used)
+    weighted = r * np.sqrt(weights)[:, None]
+    covariance = SampleCovariance.of(weighted, used)
     order = autoregression.order if autoregression else 0
-    sums = covariance.sums + np.tril(covariance.sums, -1).T
     # For residuals Σr stays as it is now, so that scores are as identically distributed as they.
-    Sigma_r = toward_diagonal(sums / covariance.count, floor, SHRINKAGES[best])
+    Sigma_r = toward_diagonal(weighted.T @ weighted / covariance.count, floor, SHRINKAGES[best])
     estimator = Estimator(
         kalman=Kalman.of_lags(p, warmup.standard.shape[1] - p, order),
         innovation=Innovation(Sigma_r=Sigma_r),

@@ -15,8 +15,7 @@ def recalibrate(stream: Stream) -> list[Event]:
     assert threshold.live is not None
     KERNEL.run(_TakingIn(stream=stream), 0, 1)
     was_certified, drifted = threshold.live.certified, stream.audit.has_drifted()
-    if stream.pace.refit():
-        stream.configure()
+    stream.refit_pace()
     if drifted:
         threshold.distrust()
     if settings.freeze:

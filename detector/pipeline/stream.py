@@ -65,6 +65,8 @@ class Stream(State):
     silence: Silence | None = None
     hazards: list[int] = field(default_factory=list)
     may_relearn: bool = derived(False)
+    told_seconds: float = derived(1.0)  # the pace that the stages were configured with
+    told_period: float = derived(math.nan)
     captions: Captions = derived()
 
     def __post_init__(self) -> None:
@@ -306,9 +308,17 @@ class Stream(State):
         if not self.settings.freeze:
             self.threshold.expect(self.promise.rate)
 
+    def refit_pace(self) -> None:
+        self.pace.refit()
+        period, told = self.period, self.told_period
+        is_same = period == told or (math.isnan(period) and math.isnan(told))
+        if not is_same or self.pace.seconds() != self.told_seconds:
+            self.configure()
+
     def configure(self) -> None:
         """Tell each stage what the settings mean for it now."""
         settings, fit, collection = self.settings, self.fit, self.collection
+        self.told_seconds, self.told_period = self.pace.seconds(), self.period
         familiar = is_familiar(settings, given=self.model is not None)
         self.incidents.evidence.configure(settings.on_delay, settings.deadband, settings.spike)
         self.incidents.budget.configure(*budget(settings, familiar))

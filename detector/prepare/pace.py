@@ -129,12 +129,11 @@ class Pace(State):
         gap = min(max(self.gap, 2.5 * self.period), 100 * self.period)
         self.gap = math.inf if self.period < BURST else gap
 
-    def refit(self) -> bool:
-        """Says whether a stream's own times have sped up, or it has begun to carry them."""
+    def refit(self) -> None:
+        """Notice that a stream's own times have sped up, or that it has begun to carry them."""
         if self.by_arrival:
-            return False
+            return
         step = (self.last - self.checked_time) / max(self.samples - self.checked_sample, 1)
-        if is_faster := 0 < step < (self.period / 2 if self.period > 0 else math.inf):
+        if 0 < step < (self.period / 2 if self.period > 0 else math.inf):
             self.period, self.gap = step, min(self.gap, 100 * step)
         self.checked_time, self.checked_sample = self.last, self.samples
-        return is_faster

@@ -60,9 +60,7 @@ def _type_code(dtype: np.dtype) -> str:
 @functools.cache
 def _writers(kind: type[State]) -> tuple[tuple[str, ...], Reader, list[tuple[str, Reader]]]:
     """The names of the fields, what gets them all, and how to write those that are not plain."""
-    writers = (
-        (name, _writer(hint, kind.reachable.get(name))) for name, hint in kind.stored.items()
-    )
+    writers = ((n, _writer(hint, kind.reachable.get(n))) for n, hint in kind.stored.items())
     get = operator.attrgetter(*kind.stored, "tag")  # with a spare one, it always gives a tuple
     return tuple(kind.stored), get, [(name, write) for name, write in writers if write]
 

@@ -69,3 +69,12 @@ def test_the_pace_outlasts_a_restart_and_any_split():
         scores.append(parts.process([value], times[t]).score or np.nan)
     np.testing.assert_array_equal(scores, expected)
     assert parts.status() == whole.status()
+
+
+@pytest.mark.parametrize("step", [1.0, 600.0])
+def test_lengths_in_time_follow_a_new_pace_by_the_next_recalibration(step):
+    times = 1.8e9 + np.cumsum(np.r_[np.full(1000, 10.0), np.full(1000, step)])
+    detector = HostedDetector(["a"], new_normal="1d")
+    detector.process_many(np.random.default_rng(0).normal(size=(2000, 1)), times)
+    assert detector.status().period == step
+    assert detector._stream.decision.patience == 86_400 / step

@@ -1,5 +1,6 @@
 """A packed detector is the same detector in less memory."""
 
+import ctypes
 import gc
 import tracemalloc
 
@@ -65,3 +66,14 @@ def test_packing_frees_over_half_of_a_narrow_detector_also_after_it_was_looked_a
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert max(used[1], used[4]) < used[0] / 2
+
+
+def test_recalibrations_leave_a_pack_where_it_is():
+    rows = process(4000, 2)
+    (detector := HostedDetector(["a", "b"])).process_many(rows[:2000])
+    detector.pack()
+    before, address = detector.status().calibrations, ctypes.addressof(detector._stream)
+    assert not detector.process_many(rows[2000:]).events
+    detector.pack()
+    assert detector.status().calibrations > before + 3
+    assert ctypes.addressof(detector._stream) == address

@@ -118,7 +118,7 @@ def test_in_a_backlog_readings_are_judged_in_runs_and_none_waits_for_long():
     judging.expect(500)
     for each in (plant, plain):
         each.send("pump", *feed, every=0.01)
-    assert (plant.state("pump")["samples"], plant.told("anomaly")) == (593, [])
+    assert (plant.state("pump")["samples"], plant.told("anomaly")) == (577, [])
     assert not judging.catch_up(plant.now).touched
     plant.wait(2)
     plant.made += judging.catch_up(plant.now)

@@ -22,7 +22,7 @@ def footprint(channels: int, settings: Settings) -> int:
     """
     each = 16_000 + 60_000 * bool(settings.season)
     warmup = 16 * (channels + 1) * max(settings.warmup - Settings.warmup, 0)
-    return 80_000 + each * channels + 240 * channels**2 + warmup
+    return 56_000 + each * channels + 240 * channels**2 + warmup
 
 
 class Capacity:
