@@ -309,9 +309,9 @@ class HostedDetector(Detector):
     def moments(self) -> tuple[float, tuple[float, ...], float] | None:
         """A unit, the live moments in that unit, and the rate that they were solved at."""
         live = self._stream.threshold.live
-        if live is None or live.request is None:
+        if live is None or (request := live.request) is None:
             return None
-        return live.unit, live.request.moments, live.request.rate
+        return live.unit, request.moments, request.rate
 
     @property
     def outputs(self) -> list[str]:

@@ -72,6 +72,7 @@ class _Whitening(Job):
         return float((stop - start) * CALL * self.covariances[0].size)
 
 
+# The loops are apart from their subroutines, which would count references to each row.
 @compiled
 def _factorise(matrix: Floats) -> None:
     size = len(matrix)

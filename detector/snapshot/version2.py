@@ -10,6 +10,7 @@ import numpy as np
 
 from detector.constants import BLOCKS, REPEAT_STEP, SHORTEST, SIGHTINGS, STEP
 from detector.decision import Episode
+from detector.learning import Audit
 from detector.measures import Stretch
 from detector.novelty import Kind, Novelty
 from detector.prepare import Hold, Totals
@@ -18,7 +19,6 @@ from detector.snapshot.ladders import with_ladders
 from detector.snapshot.moves import follow_moves
 
 NEW_NORMAL, OFF_DELAY = 1000, 10  # its defaults, which it could not tell from given ones
-REMEMBERED = 60  # stretches of the audit
 KINDS = {"noise": 1 << Kind.NOISE, "dwell": 1 << Kind.STAY, "frozen": -1}
 
 
@@ -33,8 +33,9 @@ def migrate(tree: Tree) -> Tree:
         budget["repeats"] = budget.pop("debt")
     if live := tree.get("threshold", {}).get("live"):
         tree["threshold"]["live"] = to_tree(with_ladders(live))
-    stretches = [1] * REMEMBERED + tree["audit"]["stretches"]
-    tree["audit"]["stretches"] = np.array(stretches[-REMEMBERED:], np.uint8)
+    blank = Audit().stretches
+    stretches = [*blank, *tree["audit"]["stretches"]][-len(blank) :]
+    tree["audit"]["stretches"] = np.array(stretches, blank.dtype)
     return tree | {
         "totals": _totals(tree, width),
         "hold": to_tree(Hold.blank(width)),

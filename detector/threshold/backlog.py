@@ -105,8 +105,9 @@ class Backlog(State):
     def schedule(self, interval: float) -> None:
         """The next recalibration is due after so many statistics."""
         self.passed, self.alarms, self.interval = 0, 0, interval
-        self.room = max(self.room, int(min(interval, 1e9)) + self.guard + LONGEST_SUSPICION + 1)
-        if len(self.statistics) != (size := self.guard + LONGEST_SUSPICION + 1):
+        size = self.guard + LONGEST_SUSPICION + 1
+        self.room = max(self.room, int(min(interval, 1e9)) + size)
+        if len(self.statistics) != size:
             self._resize(size)
 
     def _resize(self, size: int) -> None:

@@ -1,5 +1,6 @@
 """A threshold that follows a stream of scores: clip them, pay for the sample, and solve."""
 
+import contextlib
 import math
 from typing import NamedTuple, Self
 
@@ -179,9 +180,10 @@ class LiveThreshold(State):
         alpha: float = solving.alpha
         used: Solver = "quadrature"
         if solver == "sdp" and (request := self.request):
-            alpha, used = solve(request.moments, request.rate, solver)
-        self.take(max(alpha * self.unit, self.floor), used)
-        self.calibrations += 1
+            with contextlib.suppress(ArithmeticError, ValueError):  # then the bound's answer stays
+                alpha, used = solve(request.moments, request.rate, solver)
+        serial, self.calibrations = self.calibrations, self.calibrations + 1
+        self.accept(Answer(serial, alpha, used))
         self.certified = j is not None and covered and not self.on_probation
         self.distrusted &= not self.certified
 

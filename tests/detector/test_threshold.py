@@ -153,6 +153,14 @@ def test_correlated_scores_count_for_less():
     assert not live.certified
 
 
+def test_a_solver_that_fails_leaves_the_threshold_of_the_compiled_bound(monkeypatch):
+    q, live, plain = np.random.default_rng(0).chisquare(2, 1000), fence(), fence()
+    plain.learn(q, 9)
+    monkeypatch.setattr("detector.threshold.live.solve", lambda *_: 1 / 0)
+    live.learn(q, 9, "sdp")
+    assert (live.threshold, live.solver) == (plain.threshold, "quadrature")
+
+
 def test_a_stale_answer_is_not_swapped_in():
     live = fence()
     live.learn(np.arange(500.0), 490)

@@ -1,7 +1,6 @@
 """How many streams there is room for, by count and by memory, and who must make way."""
 
 import contextlib
-import functools
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -71,7 +70,6 @@ class Capacity:
         return reversed(largest if len(largest) > len(self._by_topic.get(topic, ())) + 1 else {})
 
 
-@functools.cache
 def _machine_memory() -> int:
     limits = []
     with contextlib.suppress(AttributeError, ValueError, OSError):
