@@ -1,6 +1,7 @@
 """Machine code is loaded only where it is whole, and was made from the code that is here now."""
 
-import runpy
+import gc
+import importlib
 import shutil
 import subprocess
 import sys
@@ -22,10 +23,13 @@ DAMAGE = {
 def start(tmp_path, monkeypatch):
     """Compile a small function as a new process would, and say whether the cache had it."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    (path := tmp_path / "small.py").write_text("def double(x):\n    return 2 * x\n")
+    (tmp_path / "small.py").write_text("def double(x):\n    return 2 * x\n")
+    monkeypatch.syspath_prepend(tmp_path)  # Numba imports the module of what it loads
 
     def start():
-        code = cached(numba.njit(runpy.run_path(str(path))["double"]))
+        gc.collect()  # so that nothing of the last start is left
+        monkeypatch.delitem(sys.modules, "small", raising=False)
+        code = cached(numba.njit(importlib.import_module("small").double))
         assert code(4) == 8
         return bool(code.stats.cache_hits)
 
